@@ -91,7 +91,7 @@ impl ConfigExporter<'_> {
             // A client without the key `scopes` would get the default scopes.
             entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
             if has_secret {
-                entry.insert("secret".into(), generated_secret());
+                entry.insert("secret".into(), generate_true_mapping());
             }
             self.undeclared_scopes.extend(client.scopes.iter().filter(|name| registry.scope(name).is_none()));
             self.clients_in_files.insert(id);
@@ -173,13 +173,16 @@ pub fn record_as_yaml(record: &Record) -> AdminResult<String> {
         entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
     }
     if kind == ObjectKind::User || client_of(record).is_some_and(|client| client.needs_secret()) {
-        entry.insert(if kind == ObjectKind::User { "password" } else { "secret" }.into(), generated_secret());
+        entry.insert(
+            if kind == ObjectKind::User { "password" } else { "secret" }.into(),
+            generate_true_mapping(),
+        );
     }
     serde_yaml::to_string(&Mapping::from_iter([(format!("{kind}s").into(), vec![entry].into())]))
         .map_err(yaml_error)
 }
 
-fn generated_secret() -> Value {
+fn generate_true_mapping() -> Value {
     Mapping::from_iter([("generate".into(), true.into())]).into()
 }
 

@@ -98,7 +98,8 @@ pub async fn list_clients(
     let (registry, records) = load_records(store, ObjectKind::Client, now).await?;
     let uses = store.client_uses(&records.iter().map(|record| record.id).collect::<Vec<_>>()).await?;
     let rows = records.iter().map(|record| {
-        let disabled_reason = registry.client_by_id(record.id).and_then(|client| client.disabled_reason(now));
+        let disabled_reason =
+            registry.client_by_record_id(record.id).and_then(|client| client.disabled_reason(now));
         client_row(record, disabled_reason, &uses, overlap, now)
     });
     Ok(rows.collect())
@@ -137,7 +138,7 @@ pub async fn client_usage(engine: &Engine, client: &RegisteredClient) -> AdminRe
     let store = &engine.services.store;
     let now = engine.services.clock.now();
     // The latest uses may still be only in this process's memory.
-    store.flush_uses().await?;
+    store.flush_token_and_client_uses().await?;
     let uses = store.client_uses(&[client.binding.id]).await?;
     let overlap = engine.settings().reconcile.secret_overlap;
     let row = client_row(&client.record, engine.disabled_reason(client, now), &uses, overlap, now);

@@ -158,7 +158,7 @@ impl KeyRequirements {
         let mut max_lifetime =
             engine.settings().sessions.lifetime.max(tokens.access_lifetime).max(tokens.id_lifetime);
         for client in engine.registry.clients() {
-            algorithms.extend(client.signing_algorithms());
+            algorithms.extend(client.declared_signing_algorithms());
             max_lifetime = [client.tokens.access_lifetime, client.tokens.id_lifetime]
                 .into_iter()
                 .flatten()
@@ -184,13 +184,15 @@ pub async fn run_schedule(engine: &Engine, requirements: &KeyRequirements, by: &
 
     let max_lifetime = requirements.max_token_lifetime;
     let stored: Vec<_> = engine.keys.stored().cloned().collect();
-    let earliest_now = services.clock.earliest();
+    let earliest_now = services.clock.earlier_of_both_clocks();
     let mut retained = stored.clone();
-    rotation::update_retention(&mut retained, max_lifetime, earliest_now);
+    rotation::extend_retention_and_prune(&mut retained, max_lifetime, earliest_now);
     if retained != stored {
         services
             .store
-            .edit_signing_keys(now, move |keys| rotation::update_retention(keys, max_lifetime, earliest_now))
+            .edit_signing_keys(now, move |keys| {
+                rotation::extend_retention_and_prune(keys, max_lifetime, earliest_now)
+            })
             .await?;
     }
 

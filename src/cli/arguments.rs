@@ -58,14 +58,14 @@ impl StorageArguments {
 
     /// Loads only `server`, for a command that just needs the database. Errors elsewhere in the config are
     /// ignored, and the config may be missing altogether.
-    pub fn settings(self) -> Result<ServerSettings, CliError> {
-        self.settings_or(|_, _| None)
+    pub fn load_server_settings(self) -> Result<ServerSettings, CliError> {
+        self.load_settings_or_salvage(|_, _| None)
     }
 
     /// Like [`settings`](Self::settings), but also tolerates errors in `server` as long as the keys that
     /// locate the database can be read. An emergency command must work with a broken config.
-    pub fn emergency_settings(self) -> Result<ServerSettings, CliError> {
-        self.settings_or(|tree, flags| {
+    pub fn load_settings_leniently(self) -> Result<ServerSettings, CliError> {
+        self.load_settings_or_salvage(|tree, flags| {
             let settings = tree.storage_settings(flags)?;
             let which = match settings.database {
                 Some(_) => "that `database` names".into(),
@@ -77,7 +77,7 @@ impl StorageArguments {
     }
 
     /// Loads `server`. If that section has errors, `salvage` may supply settings to continue with.
-    fn settings_or(
+    fn load_settings_or_salvage(
         self,
         salvage: fn(&ConfigTree, &ServerFlags) -> Option<ServerSettings>,
     ) -> Result<ServerSettings, CliError> {

@@ -55,8 +55,8 @@ impl ConfiguredDatabase {
 
     /// Opens the database, creating and migrating it as needed. If the data key is wrapped with an older
     /// master key, this rewraps it with the first one.
-    pub async fn open(self, actor: &Actor) -> Result<Services, CliError> {
-        let store = Store::create(&self.location).await?;
+    pub async fn open_and_migrate(self, actor: &Actor) -> Result<Services, CliError> {
+        let store = Store::open_without_migrating(&self.location).await?;
         let wrapped = store.wrapped_data_key().await?;
         // Generate a master key only for a new database. For an existing one, a new key would hide that the
         // real key is missing.
@@ -65,7 +65,8 @@ impl ConfiguredDatabase {
         }
         let master_keys = self.master_keys.read()?;
         // Unwrap the data key before migrating, so that a wrong master key leaves the schema unchanged.
-        let vault = wrapped.as_ref().map(|wrapped| Vault::unwrap(wrapped, &master_keys)).transpose()?;
+        let vault =
+            wrapped.as_ref().map(|wrapped| Vault::from_wrapped_key(wrapped, &master_keys)).transpose()?;
         store.migrate().await?;
         let Some((vault, wrapped)) = vault.zip(wrapped) else {
             let vault = establish_vault(&store, &master_keys).await?;
@@ -98,7 +99,7 @@ impl ConfiguredDatabase {
     }
 
     /// Opens an existing database without migrating it, and fails if there is none.
-    pub async fn open_required(settings: &ServerSettings) -> Result<Services, CliError> {
+    pub async fn open_existing_or_fail(settings: &ServerSettings) -> Result<Services, CliError> {
         let database = Self::from_settings(settings)?;
         let empty = format!(
             "nothing is stored in {}; run `grantry serve` or `grantry apply` first",
@@ -116,7 +117,7 @@ impl ConfiguredDatabase {
         }
         let Some(wrapped) = store.wrapped_data_key().await? else { return Ok(None) };
         let master_keys = self.master_keys.read()?;
-        Ok(Some(Services::new(store, Vault::unwrap(&wrapped, &master_keys)?, master_keys)))
+        Ok(Some(Services::new(store, Vault::from_wrapped_key(&wrapped, &master_keys)?, master_keys)))
     }
 
     /// Opens the database for a dry run, which must create nothing. If no config was ever applied, this opens
@@ -133,7 +134,7 @@ impl ConfiguredDatabase {
             master_keys => master_keys,
         };
         let temporary = Self { location: DatabaseLocation::Sqlite(scratch.join("grantry.db")), master_keys };
-        temporary.open(&Actor::of_command()).await
+        temporary.open_and_migrate(&Actor::of_command()).await
     }
 
     async fn has_revision(&self) -> Result<bool, CliError> {

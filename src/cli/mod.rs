@@ -105,7 +105,7 @@ impl CliCommand {
     }
 
     /// The format in which an error of this command is printed.
-    fn format(&self) -> OutputFormat {
+    fn error_format(&self) -> OutputFormat {
         match self {
             Self::Check(arguments) => arguments.error_format(),
             Self::Test(arguments) => arguments.error_format(),
@@ -131,7 +131,7 @@ impl CliCommand {
 /// Parses the process's arguments, and runs the command.
 pub fn run() -> ExitCode {
     let command = Cli::parse().command;
-    let format = command.format();
+    let format = command.error_format();
     run_command(command).unwrap_or_else(|error| error.report(format))
 }
 

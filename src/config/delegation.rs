@@ -97,7 +97,7 @@ pub struct Team {
     /// belong to one team.
     pub name: PathBuf,
     /// The folder's canonical path, with all symbolic links resolved.
-    pub target: PathBuf,
+    pub canonical_path: PathBuf,
 }
 
 impl Team {
@@ -122,7 +122,8 @@ impl Team {
     /// judged by its nearest existing parent, and is returned unchanged.
     pub(super) fn resolve_inside(&self, path: &Path) -> Option<PathBuf> {
         let existing = path.ancestors().find(|part| fs::symlink_metadata(part).is_ok())?;
-        let target = fs::canonicalize(existing).ok().filter(|target| target.starts_with(&self.target))?;
+        let target =
+            fs::canonicalize(existing).ok().filter(|target| target.starts_with(&self.canonical_path))?;
         Some(if existing == path { target } else { path.to_owned() })
     }
 }

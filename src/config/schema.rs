@@ -68,7 +68,7 @@ struct Adoptable<T> {
 
 /// Generates the schema. It uses draft 7, which editors support best.
 pub fn json_schema() -> Schema {
-    let settings = SchemaSettings::draft07().with_transform(RecursiveTransform(close_keys));
+    let settings = SchemaSettings::draft07().with_transform(RecursiveTransform(forbid_unknown_keys));
     let mut schema = settings.into_generator().into_root_schema_for::<ConfigFile>();
     let plain = schema.as_value().clone();
     RecursiveTransform(|schema: &mut Schema| allow_templates(schema, &plain)).transform(&mut schema);
@@ -114,7 +114,7 @@ fn takes_scalar(schema: &Value, root: &Value) -> bool {
 }
 
 /// Makes an unknown key an error unless it starts with `x-`, as the loader does.
-fn close_keys(schema: &mut Schema) {
+fn forbid_unknown_keys(schema: &mut Schema) {
     if schema.get("properties").is_some() {
         schema.insert("additionalProperties".into(), Value::Bool(false));
         schema.insert("patternProperties".into(), json!({"^x-": {}}));

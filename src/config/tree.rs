@@ -53,13 +53,13 @@ impl ConfigTree {
 
     /// The files that were found, without the manifests of other tools.
     pub(super) fn config_files(&self) -> impl Iterator<Item = &DiscoveredFile> {
-        self.inputs.listing.files.iter().filter(|file| !self.manifests.contains(&file.target))
+        self.inputs.listing.files.iter().filter(|file| !self.manifests.contains(&file.canonical_path))
     }
 
     /// The diagnostic for a violation in `server`. It has a location only if a file sets the key, since the value
     /// may come from a default, the environment or a flag.
     pub fn server_diagnostic(&self, violation: Violation) -> Diagnostic {
-        if let Some(location) = self.server_location_setting(violation.field) {
+        if let Some(location) = self.server_location_if_it_sets(violation.field) {
             return location.diagnostic(violation);
         }
         let message = format!("server.{}: {}", violation.field, violation.message);
@@ -73,12 +73,12 @@ impl ConfigTree {
 
     /// The line of a dotted key of `server`, if a file sets that key.
     pub fn server_line(&self, field: &str) -> Option<FileLine> {
-        Some(self.server_location_setting(field)?.line_of(field))
+        Some(self.server_location_if_it_sets(field)?.line_of(field))
     }
 
     /// The location of the `server` section, if that section sets `field`.
-    fn server_location_setting(&self, field: &str) -> Option<&SourceLocation> {
-        self.server_location().filter(|location| location.node.field(field).is_some())
+    fn server_location_if_it_sets(&self, field: &str) -> Option<&SourceLocation> {
+        self.server_location().filter(|location| location.node.value_at_path(field).is_some())
     }
 
     /// Whether the `server` section that was found, or the lack of one, is certainly what the platform wrote. If no
@@ -86,7 +86,9 @@ impl ConfigTree {
     /// delegate that folder, which would make the section a team's.
     pub(super) fn is_server_section_trusted(&self) -> bool {
         match self.server_location() {
-            Some(location) => !location.file.name.contains('/') || !self.unread.may_declare("delegated"),
+            Some(location) => {
+                !location.file.relative_path.contains('/') || !self.unread.may_declare("delegated")
+            }
             None => !self.unread.may_declare("server"),
         }
     }

@@ -37,7 +37,7 @@ impl AddressFilter {
     }
 
     /// Checks an IP address that is written in the URL itself, which no resolver sees.
-    pub(super) fn check_literal(&self, url: &Url) -> Result<(), PrivateAddressError> {
+    pub(super) fn check_ip_literal(&self, url: &Url) -> Result<(), PrivateAddressError> {
         let is_allowed = match url.host() {
             Some(Host::Ipv4(address)) => self.allows(address.into()),
             Some(Host::Ipv6(address)) => self.allows(address.into()),

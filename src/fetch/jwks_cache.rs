@@ -108,7 +108,7 @@ impl Fetcher {
         now: Timestamp,
         find: impl Fn(&Value) -> Option<T>,
     ) -> Result<Option<T>, FetchError> {
-        let slot = self.keys.slot(&source);
+        let slot = self.jwks_cache.slot(&source);
         let cached = lock(&slot.keys).clone().filter(|(expires, _)| now < *expires);
         if let Some(found) = cached.and_then(|(_, keys)| find(&keys)) {
             return Ok(Some(found));

@@ -60,9 +60,9 @@ pub struct Fetcher {
     /// time and memory, and most servers never need it.
     client: OnceLock<Result<Client, String>>,
     /// The HTTP client for the address filter that was used last.
-    filtered: Mutex<Option<(AddressFilter, Client)>>,
+    last_filtered_client: Mutex<Option<(AddressFilter, Client)>>,
     providers: provider::ProviderCache,
-    keys: jwks_cache::JwksCache,
+    jwks_cache: jwks_cache::JwksCache,
 }
 
 impl Fetcher {

@@ -67,8 +67,8 @@ impl Fetcher {
     fn filtered_client(&self, url: &str, filter: &AddressFilter) -> Result<Client, FetchError> {
         let parsed =
             Url::parse(url).map_err(|cause| FetchError::new(url, format!("is not a URL: {cause}")))?;
-        filter.check_literal(&parsed).map_err(|cause| FetchError::new(url, cause.to_string()))?;
-        let mut last = lock(&self.filtered);
+        filter.check_ip_literal(&parsed).map_err(|cause| FetchError::new(url, cause.to_string()))?;
+        let mut last = lock(&self.last_filtered_client);
         if let Some((last_filter, client)) = last.as_ref()
             && last_filter == filter
         {

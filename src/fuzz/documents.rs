@@ -44,7 +44,7 @@ static TEMPLATE: LazyLock<(Runtime, Sandbox)> = LazyLock::new(|| {
     let mut tree = load("main.yaml", b"users: [{username: alice, password: x}]");
     let settings = tree.server.clone().unwrap();
     let sandbox = runtime.block_on(Sandbox::build(&mut tree, settings, "secret")).unwrap();
-    runtime.block_on(sandbox.close());
+    runtime.block_on(sandbox.close_database());
     (runtime, sandbox)
 });
 
@@ -72,7 +72,7 @@ pub fn import(bytes: &[u8]) {
                 assert!(!matches!(error, AdminError::Backend(_) | AdminError::Io(_)), "{error}")
             }
         }
-        sandbox.close().await;
+        sandbox.close_database().await;
     });
 }
 

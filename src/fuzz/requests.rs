@@ -29,10 +29,11 @@ pub fn form(bytes: &[u8]) {
 
 /// Basic credentials are decoded correctly, whether they are form-encoded as RFC 6749 asks or sent unencoded.
 pub fn basic(bytes: &[u8]) {
-    let _ = basic::strip_scheme("Basic", bytes).map(basic::client_credentials);
+    let _ = basic::strip_scheme("Basic", bytes).map(basic::client_credential_candidates);
     let Some((id, secret)) = two_lines(bytes) else { return };
     let is_decoded = |sent: [String; 2]| {
-        let candidates = basic::client_credentials(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
+        let candidates =
+            basic::client_credential_candidates(STANDARD.encode(sent.join(":")).as_bytes()).ok().unwrap();
         candidates.iter().any(|candidate| (candidate.id.as_str(), candidate.secret.as_str()) == (id, secret))
     };
     assert!(is_decoded([id, secret].map(|part| form_urlencoded::byte_serialize(part.as_bytes()).collect())));

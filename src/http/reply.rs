@@ -101,7 +101,7 @@ impl HttpError {
                 (header::WWW_AUTHENTICATE, format!("Basic {REALM}"))
             }
             // RFC 6750 section 3.
-            (ErrorCode::NoToken, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
+            (ErrorCode::NoCredentials, _) => (header::WWW_AUTHENTICATE, format!("Bearer {REALM}")),
             (ErrorCode::InvalidToken | ErrorCode::InsufficientScope | ErrorCode::InvalidProof(_), _) => {
                 (header::WWW_AUTHENTICATE, format!("Bearer {REALM}, error=\"{}\"", code.as_str()))
             }
@@ -129,7 +129,7 @@ impl From<Refusal> for HttpError {
         let status = match refusal.code {
             ErrorCode::InvalidClient
             | ErrorCode::InvalidToken
-            | ErrorCode::NoToken
+            | ErrorCode::NoCredentials
             | ErrorCode::InvalidProof(_) => StatusCode::UNAUTHORIZED,
             ErrorCode::InsufficientScope => StatusCode::FORBIDDEN,
             ErrorCode::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,

@@ -19,7 +19,7 @@ use warp::{Filter, Rejection, path::FullPath};
 use super::{
     dpop, path_pattern,
     reply::HttpError,
-    server::load::{Load, LoadPermit, overloaded},
+    server::load::{Load, LoadPermit, shed_request},
 };
 use crate::{
     admin::clients::metadata_documents,
@@ -98,7 +98,7 @@ impl Request {
         &self.context.live
     }
 
-    pub fn load(&self) -> &Load {
+    pub fn server_load(&self) -> &Load {
         &self.context.load
     }
 
@@ -131,7 +131,7 @@ impl Request {
     }
 
     /// Whether the query has this parameter without a value. `query` leaves such parameters out.
-    pub fn query_has_bare(&self, name: &str) -> bool {
+    pub fn query_has_valueless(&self, name: &str) -> bool {
         form_urlencoded::parse(self.context.query.as_bytes())
             .any(|(sent, value)| sent == name && value.is_empty())
     }
@@ -167,7 +167,7 @@ impl Request {
 
     /// If the client id is the URL of a metadata document, refreshes that document when needed, and switches to an
     /// engine that has it.
-    pub async fn refresh_client_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
+    pub async fn refresh_metadata_document(&mut self, parameters: &Parameters) -> Result<(), Refusal> {
         if metadata_documents::refresh(self.live(), self.engine(), self.caller(), parameters).await? {
             self.engine = self.context.live.engine();
         }
@@ -176,38 +176,38 @@ impl Request {
 
     /// If this replica does not have the client, switches to an engine with everything that was stored before this
     /// request. Another replica may have just created the client.
-    pub async fn catch_up_for_client(&mut self, client_id: &str) {
+    pub async fn catch_up_if_client_unknown(&mut self, client_id: &str) {
         if self.engine.registry.client(client_id).is_some() {
             return;
         }
         // The wait does not count as a concurrent request, so requests for unknown clients cannot block others.
         let _suspended = self.context.permit.as_ref().map(LoadPermit::suspend);
-        if let Some(newest) = self.engine.services.catch_up.newest_engine().await {
+        if let Some(newest) = self.engine.services.catch_up.wait_for_next_read().await {
             self.engine = newest;
         }
     }
 
-    /// `catch_up_for_client` for the client id in these parameters.
+    /// `catch_up_if_client_unknown` for the client id in these parameters.
     pub async fn catch_up_for_claimed_client(&mut self, parameters: &Parameters) {
         if let Some(id) = claimed_client_id(parameters) {
-            self.catch_up_for_client(&id).await;
+            self.catch_up_if_client_unknown(&id).await;
         }
     }
 
     /// The client id in the Basic credentials. They can be decoded in several ways, and a registered id is preferred.
     fn basic_client_id(&self) -> Option<String> {
         let encoded = basic::strip_scheme("Basic", self.headers.get(header::AUTHORIZATION)?.as_bytes())?;
-        let candidates = basic::client_credentials(encoded).ok()?;
+        let candidates = basic::client_credential_candidates(encoded).ok()?;
         let registered =
             candidates.iter().find(|candidate| self.engine.registry.client(&candidate.id).is_some());
         registered.or(candidates.first()).map(|candidate| candidate.id.clone())
     }
 
-    /// Reads the form of a request with client authentication, and calls `catch_up_for_client` for its client.
+    /// Reads the form of a request with client authentication, and calls `catch_up_if_client_unknown` for its client.
     pub async fn client_form(&mut self) -> Result<Parameters, HttpError> {
         let form = self.form().await?;
         if let Some(id) = claimed_client_id(&form).or_else(|| self.basic_client_id()) {
-            self.catch_up_for_client(&id).await;
+            self.catch_up_if_client_unknown(&id).await;
         }
         Ok(form)
     }
@@ -215,19 +215,19 @@ impl Request {
     /// `client_form` that also refreshes the client's metadata document. For endpoints that issue tokens or codes.
     pub async fn client_form_refreshing_metadata_document(&mut self) -> Result<Parameters, HttpError> {
         let form = self.client_form().await?;
-        self.refresh_client_document(&form).await?;
+        self.refresh_metadata_document(&form).await?;
         Ok(form)
     }
 
     /// Whether the `Content-Type` is that of a form.
-    pub fn has_form(&self) -> bool {
+    pub fn has_form_content_type(&self) -> bool {
         let media_type = self.header(header::CONTENT_TYPE).and_then(|value| value.split(';').next());
         media_type.is_some_and(|media_type| media_type.trim().eq_ignore_ascii_case(FORM))
     }
 
     pub async fn form(&mut self) -> Result<Parameters, HttpError> {
         let body = self.body(BodyLimit::Request).await?;
-        if !body.is_empty() && !self.has_form() {
+        if !body.is_empty() && !self.has_form_content_type() {
             return Err(HttpError::invalid_request(
                 StatusCode::BAD_REQUEST,
                 format!("the body must be {FORM}"),
@@ -240,7 +240,7 @@ impl Request {
                 format!("the body is JSON, and must be {FORM}"),
             ));
         }
-        let form = Parameters::parse(&body).posted_to(&self.query());
+        let form = Parameters::parse(&body).with_url_query_for_hints(&self.query());
         self.record_claimed_client(&form);
         Ok(form)
     }
@@ -288,7 +288,7 @@ impl Request {
         // load.
         let is_untrusted = limit == BodyLimit::Request;
         let load = &self.context.load;
-        let buffers_full = || overloaded("buffered_requests", limits.buffered_requests);
+        let buffers_full = || shed_request("buffered_requests", limits.buffered_requests);
         if is_untrusted && !load.has_buffer_space(declared_size, limits.buffered_requests) {
             return Err(buffers_full());
         }
@@ -317,7 +317,7 @@ impl Request {
 
         // The request is about to count again, and other requests may have reached the limit in the meantime.
         if is_untrusted && load.requests.count() >= limits.concurrent_requests.get() {
-            return Err(overloaded("concurrent_requests", limits.concurrent_requests));
+            return Err(shed_request("concurrent_requests", limits.concurrent_requests));
         }
         drop(suspended);
         // Switch to the current engine, so that a caller cannot keep an old config in force by delaying its body.

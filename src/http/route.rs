@@ -76,7 +76,7 @@ impl Route {
         }
     }
 
-    pub fn with_label(self, label: &'static str) -> Self {
+    pub fn with_metric_label(self, label: &'static str) -> Self {
         Self { label, ..self }
     }
 
@@ -101,7 +101,7 @@ impl Route {
         Self { is_probe: true, ..self }
     }
 
-    pub fn accepts(&self, method: &Method) -> bool {
+    pub fn accepts_method(&self, method: &Method) -> bool {
         self.methods.as_ref().is_none_or(|methods| methods.contains(method))
     }
 

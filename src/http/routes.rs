@@ -86,7 +86,8 @@ pub fn find(method: &Method, uri: &Uri, engine: &Engine, listener: ListenerRole)
         return RouteMatch::NotFound { nearest: above.max_by_key(|route| route.label.len()) };
     };
     // Several routes may share the path. If none accepts the method, `respond` answers 405 or `OPTIONS` for the first.
-    let route = enabled.find(|route| route.path == first.path && route.accepts(method)).unwrap_or(first);
+    let route =
+        enabled.find(|route| route.path == first.path && route.accepts_method(method)).unwrap_or(first);
     RouteMatch::Found { route, uri }
 }
 
@@ -129,7 +130,7 @@ fn strip_issuer_path<'p>(path: &'p str, issuer_path: &str) -> Option<&'p str> {
 /// Runs the route's handler if it accepts the request's method, and adds the CORS headers.
 pub async fn respond(route: &'static Route, request: Request) -> Response {
     let cors = route.cors.map(|policy| CorsHeaders::for_request(&request, policy));
-    let mut response = if route.accepts(&request.method) {
+    let mut response = if route.accepts_method(&request.method) {
         (route.handler)(request).await.unwrap_or_else(route.error_format.into_response)
     } else {
         respond_to_other_method(route, &request.method)
@@ -160,7 +161,7 @@ fn respond_to_other_method(route: &Route, method: &Method) -> Response {
 
 fn openapi_route() -> Route {
     ApiOperation::new(Method::GET, "/api/openapi.json", ApiAccess::Open, "This document", serve_openapi)
-        .gives::<JsonObject>()
+        .with_response_schema::<JsonObject>()
         .into_route(api::ERROR_FORMAT)
 }
 

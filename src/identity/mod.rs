@@ -12,8 +12,8 @@ mod users;
 pub use login::throttle::{AttemptOutcome, PasswordAttempt, network_of};
 pub use login::{AuthenticationMethod, Login, LoginStep};
 pub use sessions::password_binding::{bind_to_password, password_has_changed};
-pub use users::assertion::assertion_from_id;
-pub use users::{User, account_user, email_of_account};
+pub use users::assertion::authority_and_assertion_for_id;
+pub use users::{User, account_user, verified_email_of_account};
 
 use crate::{
     config::ServerSettings,

@@ -45,14 +45,14 @@ pub async fn run(live: Arc<LiveEngine>) {
 }
 
 impl Deliveries {
-    fn is_busy(&self, client: RecordId) -> bool {
+    fn is_at_client_limit(&self, client: RecordId) -> bool {
         self.clients.values().filter(|other| **other == client).count() >= MAX_CONCURRENT_PER_CLIENT
     }
 
     async fn start_due(&mut self, engine: Arc<Engine>) -> Result<(), StoreError> {
         let store = &engine.services.store;
         let now = engine.services.clock.now();
-        let busy = self.clients.values().copied().filter(|client| self.is_busy(*client)).collect();
+        let busy = self.clients.values().copied().filter(|client| self.is_at_client_limit(*client)).collect();
         for due in store.due_logouts(now, busy, (MAX_CONCURRENT - self.clients.len()) as u64).await? {
             let backoff = Period::from_secs(
                 (FIRST_BACKOFF_SECONDS << due.attempts.clamp(0, 20)).min(MAX_BACKOFF_SECONDS),
@@ -60,7 +60,7 @@ impl Deliveries {
             // Claiming a logout also schedules its next attempt, so a crash cannot lose it.
             let retry_at = now + engine.settings().limits.outbound_time + backoff;
             let client = due.logout.client;
-            if !self.is_busy(client) && store.claim_logout(&due, retry_at).await? {
+            if !self.is_at_client_limit(client) && store.claim_logout(&due, retry_at).await? {
                 let task = self.tasks.spawn(deliver(engine.clone(), due));
                 self.clients.insert(task.id(), client);
             }
@@ -74,7 +74,7 @@ async fn deliver(engine: Arc<Engine>, due: DueLogout) {
     let now = engine.services.clock.now();
     let client = engine
         .registry
-        .client_by_id(due.logout.client)
+        .client_by_record_id(due.logout.client)
         .filter(|client| engine.disabled_reason(client, now).is_none());
     if let Some(client) = client
         && let Err(refusal) = backchannel::notify(&engine, client, &due.logout).await

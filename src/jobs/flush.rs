@@ -21,7 +21,7 @@ pub async fn write_buffers(Services { store, clock, .. }: Services) {
 /// Copies the audit events that commands have stored to the server's log.
 pub async fn log_command_events(Services { store, .. }: Services) {
     loop {
-        let _ = store.log_command_events().await;
+        let _ = store.log_audit_events_of_commands().await;
         sleep(LOG_INTERVAL).await;
     }
 }

@@ -24,7 +24,7 @@ pub async fn run(live: Arc<LiveEngine>) {
     loop {
         rate_limits.iter().for_each(|limits| limits.remove_idle());
         let retention = live.engine().settings().audit.retention;
-        match store.sweep(readings.earliest_possible_time(clock.earliest()), retention).await {
+        match store.sweep(readings.earliest_possible_time(clock.earlier_of_both_clocks()), retention).await {
             Ok(0) => {}
             Ok(rows) => tracing::debug!(rows, "swept"),
             Err(cause) => tracing::warn!(cause = cause.to_string(), "cannot delete expired rows"),

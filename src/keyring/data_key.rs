@@ -12,5 +12,5 @@ use crate::{
 pub async fn establish_vault(store: &Store, master_keys: &[MasterKey]) -> Result<Vault, BackendError> {
     let candidate = Vault::generate_wrapped_key(master_keys)?;
     let wrapped = store.establish_data_key(candidate).await?;
-    Ok(Vault::unwrap(&wrapped, master_keys)?)
+    Ok(Vault::from_wrapped_key(&wrapped, master_keys)?)
 }

@@ -13,7 +13,7 @@ use crate::{
 #[derive(Clone, Default)]
 pub struct KeySet {
     /// The keys that the config supplies.
-    supplied: Vec<Arc<SigningKey>>,
+    from_config: Vec<Arc<SigningKey>>,
     /// Each row of the database with its parsed key, oldest first.
     stored: Vec<(SealedSigningKey, Arc<SigningKey>)>,
 }
@@ -35,7 +35,7 @@ impl KeySet {
             };
             stored.push((row.clone(), key));
         }
-        Ok(Self { supplied: supplied.to_vec(), stored })
+        Ok(Self { from_config: supplied.to_vec(), stored })
     }
 
     /// The database's keys, oldest first, including revoked keys.
@@ -45,7 +45,7 @@ impl KeySet {
 
     /// The key that signs with `algorithm` at `now`. A key from the config takes precedence over stored keys.
     pub fn signer(&self, algorithm: SigningAlgorithm, now: Timestamp) -> Result<&SigningKey, CryptoError> {
-        if let Some(key) = self.supplied.iter().find(|key| key.algorithm == algorithm) {
+        if let Some(key) = self.from_config.iter().find(|key| key.algorithm == algorithm) {
             return Ok(key);
         }
         self.newest_in_state(algorithm, KeyState::Signing, now)
@@ -91,6 +91,6 @@ impl KeySet {
     /// The keys that verify tokens: all keys except revoked ones.
     pub fn published(&self) -> impl Iterator<Item = &SigningKey> {
         let stored = self.stored.iter().filter(|(row, _)| row.schedule.revoked_at.is_none());
-        self.supplied.iter().chain(stored.map(|(_, key)| key)).map(Arc::as_ref)
+        self.from_config.iter().chain(stored.map(|(_, key)| key)).map(Arc::as_ref)
     }
 }

@@ -94,15 +94,15 @@ fn is_signing_or_next(key: &SealedSigningKey, now: Timestamp) -> bool {
 }
 
 /// Records that a token signed now may last for `max_lifetime`, and removes the keys whose tokens have all expired.
-pub fn update_retention(keys: &mut Vec<SealedSigningKey>, max_lifetime: Period, now: Timestamp) {
+pub fn extend_retention_and_prune(keys: &mut Vec<SealedSigningKey>, max_lifetime: Period, now: Timestamp) {
     keys.retain_mut(|SealedSigningKey { schedule, .. }| {
         // A revoked key keeps its row, so that no import can bring it back.
         if schedule.revoked_at.is_some() {
             return true;
         }
-        // `kept_for` is still zero for a key that was imported, or that retired while no server was running.
-        if schedule.may_sign(now) || schedule.kept_for.duration().is_zero() {
-            schedule.kept_for = schedule.kept_for.max(max_lifetime);
+        // `longest_token_lifetime` is still zero for a key that was imported, or that retired while no server was running.
+        if schedule.may_sign(now) || schedule.longest_token_lifetime.duration().is_zero() {
+            schedule.longest_token_lifetime = schedule.longest_token_lifetime.max(max_lifetime);
         }
         schedule.published_until().is_none_or(|until| now < until)
     });

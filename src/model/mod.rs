@@ -41,7 +41,7 @@ pub use units::quantity::{ByteSize, Period, Rate};
 pub(crate) use units::scalar::display_as_serialized;
 pub use units::scalar::from_scalar;
 pub use units::timestamp::Timestamp;
-pub use user::claims::{GROUPS_CLAIM, STANDARD_CLAIMS, is_introspection_member, is_login_claim};
+pub use user::claims::{GROUPS_CLAIM, STANDARD_CLAIMS, is_introspection_member, is_token_or_login_claim};
 pub use user::provider::{
     DEFAULT_REAUTHENTICATE_AFTER, LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping, TrustedRoots,
 };
@@ -51,7 +51,7 @@ pub use user::{ADMIN_ROLE, LocalUser, UserBinding, fold_username};
 pub const MASK: &str = "********";
 
 /// The header value that the gateway check sends when there is no user or no scope. No object may have this name.
-pub const NO_VALUE: &str = "-";
+pub const GATEWAY_NO_VALUE: &str = "-";
 
 /// A free-form JSON object, such as a client's claims.
 pub type JsonObject = serde_json::Map<String, serde_json::Value>;

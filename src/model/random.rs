@@ -19,7 +19,7 @@ pub fn secret() -> String {
 }
 
 /// A URL-safe secret of `length` characters that does not start with `-`.
-pub fn text(length: usize) -> String {
+pub fn secret_of_length(length: usize) -> String {
     // The 43rd and last character of a secret has only 4 random bits, so it is left out.
     std::iter::repeat_with(secret)
         .flat_map(|secret| secret.into_bytes().into_iter().take(42))

@@ -35,7 +35,7 @@ impl Default for CatchUp {
 
 impl CatchUp {
     /// Returns the engine after a read that began later than this call, or `None` if that takes too long.
-    pub async fn newest_engine(&self) -> Option<Arc<Engine>> {
+    pub async fn wait_for_next_read(&self) -> Option<Arc<Engine>> {
         let (waiter, answer) = oneshot::channel();
         self.sender.try_send(waiter).ok()?;
         timeout(MAX_WAIT, answer).await.ok()?.ok()

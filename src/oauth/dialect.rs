@@ -39,7 +39,7 @@ impl Dialect {
     };
 
     /// The `token_type` of a bearer token.
-    pub(super) fn token_type(self) -> &'static str {
+    pub(super) fn bearer_token_type(self) -> &'static str {
         if self.lowercase_bearer { "bearer" } else { "Bearer" }
     }
 

@@ -120,7 +120,7 @@ impl Engine {
             return Some(reason);
         }
         let is_unlisted = client.record.declared.notes.from_document
-            && !self.settings().registration.metadata_documents.allows(&client.client_id);
+            && !self.settings().registration.metadata_documents.allows_client_id(&client.client_id);
         is_unlisted.then_some("is on a host that server.registration.metadata_documents does not list")
     }
 

@@ -16,7 +16,7 @@ impl Parameters {
     }
 
     /// Records the query of the URL that this form was posted to.
-    pub fn posted_to(self, query: &Self) -> Self {
+    pub fn with_url_query_for_hints(self, query: &Self) -> Self {
         Self { names_in_url: query.iter().map(|(name, _)| name.to_owned()).collect(), ..self }
     }
 

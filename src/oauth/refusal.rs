@@ -53,7 +53,7 @@ pub enum ErrorCode {
     InvalidToken,
     InsufficientScope,
     /// The request has no usable credentials. Its challenge has no error code (RFC 6750 section 3.1).
-    NoToken,
+    NoCredentials,
     /// A DPoP error with this code, for a request that presents an access token (RFC 9449 section 7.1).
     InvalidProof(String),
     /// The caller is over a limit, and must wait this many seconds.
@@ -81,7 +81,7 @@ impl ErrorCode {
             Self::UnsupportedResponseType => "unsupported_response_type",
             Self::LoginRequired => "login_required",
             Self::ConsentRequired => "consent_required",
-            Self::InvalidToken | Self::NoToken => "invalid_token",
+            Self::InvalidToken | Self::NoCredentials => "invalid_token",
             Self::InsufficientScope => "insufficient_scope",
             Self::InvalidTarget => "invalid_target",
             Self::ServerError => "server_error",

@@ -54,7 +54,11 @@ impl Handshake {
     /// Sends only `describe`.
     pub async fn describe(&self, transport: &dyn Transport) -> Result<PluginDescription, Violation> {
         self.call(transport, PluginMethod::Describe, b"{}").await.map_err(|cause| {
-            Violation::error(self.entry.code_key(), format!("`describe` failed: {cause}"), "fix the plugin")
+            Violation::error(
+                self.entry.library_or_command_key(),
+                format!("`describe` failed: {cause}"),
+                "fix the plugin",
+            )
         })
     }
 
@@ -110,7 +114,7 @@ impl Handshake {
     fn check_settings(&self, schema: &Value) -> Result<(), Violation> {
         let validator = jsonschema::validator_for(schema).map_err(|cause| {
             let message = format!("its `settings_schema` is not a self-contained JSON Schema: {cause}");
-            Violation::error(self.entry.code_key(), message, "fix the plugin")
+            Violation::error(self.entry.library_or_command_key(), message, "fix the plugin")
         })?;
         let settings = Value::Object(self.entry.settings.clone());
         let errors = validator.iter_errors(&settings).take(MAX_SCHEMA_ERRORS);

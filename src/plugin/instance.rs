@@ -151,12 +151,18 @@ impl Plugin {
                 check(result).map_err(|cause| PluginCallError::Broken(self.mask_secrets(&cause)))
             });
 
-        self.observe(method, started, &span, outcome.as_ref().err());
+        self.record_finished_call(method, started, &span, outcome.as_ref().err());
         outcome
     }
 
     /// Records a finished call in the plugin's health, the metrics and the trace.
-    fn observe(&self, method: PluginMethod, started: Instant, span: &Span, error: Option<&PluginCallError>) {
+    fn record_finished_call(
+        &self,
+        method: PluginMethod,
+        started: Instant,
+        span: &Span,
+        error: Option<&PluginCallError>,
+    ) {
         let outcome = match error {
             None => "ok",
             Some(PluginCallError::Timeout(_)) => "timeout",

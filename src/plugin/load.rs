@@ -72,7 +72,7 @@ impl Plugins {
             |provides: &dyn Fn(&Plugin) -> bool| provides(old) && !self.iter().any(|new| provides(new));
         needed.grant_types.iter().any(|name| only_old(&|plugin| plugin.grant_types.contains(name)))
             || needed.token_formats.iter().any(|name| only_old(&|plugin| plugin.token_formats.contains(name)))
-            || needed.claims_hooks.keys().any(|name| only_old(&|plugin| plugin.has_claims_hook(name)))
+            || needed.claims_hooks.keys().any(|name| only_old(&|plugin| plugin.is_claims_hook_named(name)))
     }
 
     /// Starts the plugins of `entries`, reusing the instance of each unchanged plugin. A plugin that cannot be
@@ -87,7 +87,7 @@ impl Plugins {
         let server_files = ServerFiles::find(entries, context.settings, inputs);
         let mut plugins = Vec::new();
         for entry in entries {
-            match self.load(entry, context, &server_files, inputs).await {
+            match self.start_or_reuse(entry, context, &server_files, inputs).await {
                 Ok(loaded) => {
                     for error in &loaded.plugin.settings_errors {
                         let violation = Violation::error("settings", error.clone(), "correct its `settings`");
@@ -101,7 +101,7 @@ impl Plugins {
         Self(plugins)
     }
 
-    async fn load(
+    async fn start_or_reuse(
         &self,
         located: &Located<PluginEntry>,
         context: &PluginLoadContext<'_>,
@@ -109,7 +109,7 @@ impl Plugins {
         inputs: &mut InputFiles,
     ) -> Result<LoadedPlugin, Violation> {
         let entry = &located.value;
-        let program = find_program(located, context.settings, server_files, inputs).await?;
+        let program = read_program(located, context.settings, server_files, inputs).await?;
         let secrets = resolve_secrets(entry, context.vault, inputs)?;
         let secrets: BTreeMap<_, _> =
             secrets.iter().map(|(name, value)| (*name, value.expose_secret())).collect();
@@ -118,7 +118,7 @@ impl Plugins {
             ConfigureParams { issuer: context.issuer.as_str(), settings: &entry.settings, secrets };
         let handshake = Arc::new(Handshake {
             configure_params: json!(configure).to_string().into(),
-            ..handshake(entry, context.settings, mask)
+            ..handshake_for_describe(entry, context.settings, mask)
         });
 
         let folder = located.location.folder().to_string_lossy();
@@ -128,7 +128,7 @@ impl Plugins {
             return Ok(unchanged.clone());
         }
 
-        if matches!(&program, PluginProgram::Command(command) if !command.has_all_files()) {
+        if matches!(&program, PluginProgram::Command(command) if !command.is_snapshot_complete()) {
             let remedy = "give the plugin a folder of its own";
             tracing::warn!(
                 plugin = entry.name,
@@ -174,8 +174,9 @@ pub async fn describe(
     let describing = async {
         let mut inputs = InputFiles::default();
         let server_files = ServerFiles::find(slice::from_ref(located), settings, &inputs);
-        let program = find_program(located, settings, &server_files, &mut inputs).await?;
-        process::describe(&program, &handshake(&located.value, settings, SecretMask::default())).await
+        let program = read_program(located, settings, &server_files, &mut inputs).await?;
+        process::describe(&program, &handshake_for_describe(&located.value, settings, SecretMask::default()))
+            .await
     };
     describing.await.map_err(|violation| Box::new(to_diagnostic(located, violation)))
 }
@@ -189,7 +190,7 @@ fn to_diagnostic(Located { value, location }: &Located<PluginEntry>, violation: 
 }
 
 /// A handshake without the params of `configure`, which is enough for `describe`.
-fn handshake(entry: &PluginEntry, settings: &ServerSettings, mask: SecretMask) -> Handshake {
+fn handshake_for_describe(entry: &PluginEntry, settings: &ServerSettings, mask: SecretMask) -> Handshake {
     Handshake {
         entry: entry.clone(),
         logger: Arc::new(PluginLogger { name: entry.name.clone(), mask }),
@@ -199,14 +200,15 @@ fn handshake(entry: &PluginEntry, settings: &ServerSettings, mask: SecretMask) -
 }
 
 /// Finds and reads the code that the entry's `library` or `command` refers to.
-async fn find_program(
+async fn read_program(
     Located { value: entry, location }: &Located<PluginEntry>,
     settings: &ServerSettings,
     server_files: &ServerFiles,
     inputs: &mut InputFiles,
 ) -> Result<PluginProgram, Violation> {
     let Some(name) = &entry.library else {
-        let command = process::WorkerCommand::locate(entry, location.folder(), server_files, inputs).await?;
+        let command =
+            process::WorkerCommand::snapshot(entry, location.folder(), server_files, inputs).await?;
         return Ok(PluginProgram::Command(command));
     };
     let path = library::locate(name, location.folder(), &settings.plugin_path, inputs)?;

@@ -15,7 +15,7 @@ pub fn check_api(api: &Api, catalog: &Catalog<'_>) -> Vec<Violation> {
         violations.push(Violation::error("scopes", message, "declare a scope for this API").at_item(name));
     }
     violations.extend(api.audience.as_deref().and_then(|audience| check_name("audience", audience)));
-    violations.extend(check_any_token(api));
+    violations.extend(check_token_restriction(api));
 
     violations.extend(check_required_roles(api.roles.as_ref()));
     violations.extend(check_roles_with_api_key(api));
@@ -40,7 +40,7 @@ fn check_roles_with_api_key(api: &Api) -> Option<Violation> {
 
 /// Checks that the API either restricts its tokens or has `any_token`. Without a restriction, a token that was
 /// issued for another API would be accepted.
-fn check_any_token(api: &Api) -> Option<Violation> {
+fn check_token_restriction(api: &Api) -> Option<Violation> {
     let is_restricted = !api.scopes.is_empty() || api.audience.is_some();
     match (is_restricted, api.any_token) {
         (false, false) => Some(Violation::error(

@@ -103,11 +103,11 @@ impl BanPolicy {
 
     /// Why the client is forbidden, if it is. A client from a file is never forbidden here, because the file is
     /// refused when it is checked.
-    pub fn check(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
+    pub fn ban_reason(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
         if origin.is_file() {
             return None;
         }
-        if let Some(reason) = self.check_redirect_uris(client) {
+        if let Some(reason) = self.ban_reason_for_redirect_uris(client) {
             return Some(reason);
         }
         if let Some((prefix, _)) = client.client_id.split_once(':')
@@ -120,7 +120,7 @@ impl BanPolicy {
 
     /// The rule that the client would break if it also had `extra_scopes`. A self-registered client may request some
     /// scopes that it did not register, and must not get around a rule in that way.
-    pub fn check_with_extra_scopes(
+    pub fn ban_reason_with_extra_scopes(
         &self,
         client: &Client,
         origin: &Origin,
@@ -139,7 +139,7 @@ impl BanPolicy {
     }
 
     /// Checks only the client's redirect and post-logout URIs against the blacklists.
-    pub fn check_redirect_uris(&self, client: &Client) -> Option<BanReason> {
+    pub fn ban_reason_for_redirect_uris(&self, client: &Client) -> Option<BanReason> {
         if self.blacklists.is_empty() {
             return None;
         }

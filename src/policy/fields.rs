@@ -3,7 +3,9 @@
 use serde_json::Value;
 
 use super::{Catalog, MAX_NAME_LENGTH, Violation};
-use crate::model::{GROUPS_CLAIM, JsonObject, NO_VALUE, NameSet, Period, WordSet, is_login_claim};
+use crate::model::{
+    GATEWAY_NO_VALUE, GROUPS_CLAIM, JsonObject, NameSet, Period, WordSet, is_token_or_login_claim,
+};
 
 /// How deeply free-form data may be nested.
 const MAX_FREE_FORM_DEPTH: usize = 32;
@@ -25,8 +27,9 @@ pub fn check_name(field: &'static str, name: &str) -> Option<Violation> {
 
 /// Checks the name of a user, a client or a scope. The gateway check passes these on in headers.
 pub fn check_identity_name(field: &'static str, name: &str) -> Option<Violation> {
-    if name == NO_VALUE {
-        let message = format!("`{field}` is {NO_VALUE:?}, which the gateway check sends to mean \"none\"");
+    if name == GATEWAY_NO_VALUE {
+        let message =
+            format!("`{field}` is {GATEWAY_NO_VALUE:?}, which the gateway check sends to mean \"none\"");
         return Some(Violation::error(field, message, "choose another name"));
     }
     check_name(field, name)
@@ -104,7 +107,7 @@ pub fn warn_if_no_user_allowed(field: &'static str, list: &NameSet) -> Option<Vi
 pub fn check_user_claim(name: &str) -> Option<Violation> {
     let remedy = if name == GROUPS_CLAIM {
         "it holds the user's roles, so use `roles`"
-    } else if is_login_claim(name) {
+    } else if is_token_or_login_claim(name) {
         "use another name"
     } else {
         return None;

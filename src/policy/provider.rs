@@ -31,7 +31,7 @@ pub fn check_provider(provider: &Provider, has_secret: bool) -> Vec<Violation> {
     let mut violations = Vec::from_iter(check_slug("id", &provider.id));
     violations.extend(check_keys_fit_type(provider, has_secret));
     violations.extend(provider.issuer.as_deref().and_then(check_issuer));
-    violations.extend(check_tenant(provider).or_else(|| check_open_issuer(provider)));
+    violations.extend(check_entra_tenant_id(provider).or_else(|| check_open_issuer(provider)));
     // `trusted_roots` can be decoded because it is stored, but only Grantry fills it in, from `ca_file`.
     if !provider.trusted_roots.is_empty() {
         let remedy = "put the certificates in a file, and name it in `ca_file`";
@@ -80,12 +80,12 @@ enum KeyUse {
     RequiredFor(ProviderKind),
     OptionalFor(ProviderKind),
     /// Optional for every type but the local provider.
-    Upstream,
+    OptionalUnlessLocal,
 }
 
 /// Checks that the provider has the keys that its type needs. A key that would have no effect is refused.
 fn check_keys_fit_type(provider: &Provider, has_secret: bool) -> Vec<Violation> {
-    use KeyUse::{OptionalFor, RequiredFor, Upstream};
+    use KeyUse::{OptionalFor, OptionalUnlessLocal, RequiredFor};
     use ProviderKind::{Header, Local, Oidc};
 
     let keys = [
@@ -101,18 +101,18 @@ fn check_keys_fit_type(provider: &Provider, has_secret: bool) -> Vec<Violation> 
         ("acr_values", !provider.acr_values.is_empty(), OptionalFor(Oidc)),
         ("user_header", provider.user_header.is_some(), RequiredFor(Header)),
         ("request_parameters", !provider.request_parameters.is_empty(), OptionalFor(Header)),
-        ("name", provider.name.is_some(), Upstream),
-        ("require_claims", !provider.require_claims.is_empty(), Upstream),
-        ("claims", provider.claims.is_some(), Upstream),
-        ("roles", provider.roles != RoleMapping::default(), Upstream),
-        ("reauthenticate_after", provider.reauthenticate_after.is_some(), Upstream),
+        ("name", provider.name.is_some(), OptionalUnlessLocal),
+        ("require_claims", !provider.require_claims.is_empty(), OptionalUnlessLocal),
+        ("claims", provider.claims.is_some(), OptionalUnlessLocal),
+        ("roles", provider.roles != RoleMapping::default(), OptionalUnlessLocal),
+        ("reauthenticate_after", provider.reauthenticate_after.is_some(), OptionalUnlessLocal),
     ];
 
     let mut violations = Vec::new();
     for (key, is_set, key_use) in keys {
         let applies = match key_use {
             RequiredFor(kind) | OptionalFor(kind) => provider.kind == kind,
-            Upstream => provider.kind != Local,
+            OptionalUnlessLocal => provider.kind != Local,
         };
         if is_set && !applies {
             let message = format!("this type of provider takes no `{key}`");
@@ -162,7 +162,7 @@ fn check_issuer(issuer: &str) -> Option<Violation> {
 
 /// Checks that a Microsoft Entra issuer contains a tenant id. Entra also serves metadata under `common`,
 /// `organizations` and a tenant's domain, but no token has such an issuer.
-fn check_tenant(provider: &Provider) -> Option<Violation> {
+fn check_entra_tenant_id(provider: &Provider) -> Option<Violation> {
     // Entra's multi-tenant metadata has the placeholder `{tenantid}` in its issuer.
     let is_template = provider.issuer.as_deref()?.to_ascii_lowercase().contains("{tenant");
     let lacks_id = provider.entra_tenant().is_some_and(|tenant| uuid::Uuid::try_parse(&tenant).is_err());

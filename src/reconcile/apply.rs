@@ -64,9 +64,13 @@ impl CandidateConfig {
         }
         let mut revision = None;
         // The settings are stored in a history entry, so a change to them alone adds an entry for the same revision.
-        if plan.is_new_revision() || update.record.is_some() {
-            let summary = review::summary(&plan, &self.setup.settings, update.changes);
-            let provenance = Provenance { summary, settings: update.record, ..self.provenance(replica) };
+        if plan.is_new_revision() || update.settings_to_store.is_some() {
+            let summary = review::summary_for_history(&plan, &self.setup.settings, update.changes);
+            let provenance = Provenance {
+                summary,
+                changed_settings: update.settings_to_store,
+                ..self.provenance(replica)
+            };
             revision = Some((self.desired.revision.clone(), provenance));
         }
 
@@ -89,7 +93,7 @@ impl CandidateConfig {
     ) -> Result<bool, ReconcileError> {
         // The settings are stored in a history entry, and an entry needs a revision.
         let Some(served) = stored.revision else { return Ok(true) };
-        if update.record.is_none() {
+        if update.settings_to_store.is_none() {
             return Ok(true);
         }
 
@@ -98,7 +102,11 @@ impl CandidateConfig {
             event = Some(self.audit_event(&served.hash, 0, &update, services, Some(replica)));
         }
         let summary = json!({"total": update.changes.len(), "changes": update.changes});
-        let provenance = Provenance { summary, settings: update.record, ..self.provenance(Some(replica)) };
+        let provenance = Provenance {
+            summary,
+            changed_settings: update.settings_to_store,
+            ..self.provenance(Some(replica))
+        };
         let changes =
             ChangeSet { base: stored.generation, writes: Vec::new(), revision: Some((served, provenance)) };
         commit_changes(changes, event, services).await
@@ -108,7 +116,7 @@ impl CandidateConfig {
     /// commit, so that no process sees a client whose key is missing.
     pub async fn ensure_signing_keys(&self, services: &Services) -> Result<(), ReconcileError> {
         let settings = &self.setup.settings;
-        let mut algorithms = self.desired.algorithms();
+        let mut algorithms = self.desired.client_signing_algorithms();
         algorithms.extend([settings.tokens.algorithm, SigningAlgorithm::ID_TOKEN_DEFAULT]);
         algorithms.retain(|algorithm| !settings.keys.has_supplied_key(*algorithm));
         rotation::ensure_signing_keys(algorithms, &services.store, &services.vault, services.clock.now())
@@ -146,7 +154,8 @@ async fn commit_changes(
     event: Option<AuditEvent>,
     services: &Services,
 ) -> Result<bool, ReconcileError> {
-    match services.store.with_audit_events(event).commit(changes, services.clock.now()).await {
+    match services.store.with_audit_events(event).commit_registry_changes(changes, services.clock.now()).await
+    {
         Ok(()) => Ok(true),
         Err(StoreError::Conflict) => Ok(false),
         Err(error) => Err(error.into()),

@@ -65,7 +65,7 @@ impl CandidateConfig {
 
     /// Builds a candidate as [`Self::without_plugins`] does, and starts its plugins. It reuses the plugins in `running`
     /// that have not changed.
-    pub async fn prepare(
+    pub async fn build_and_start_plugins(
         tree: &mut ConfigTree,
         settings: ServerSettings,
         issuer: Issuer,
@@ -80,7 +80,7 @@ impl CandidateConfig {
     }
 
     /// Whether a plugin that `tree` lists did not start.
-    pub(super) fn lacks_plugins_of(&self, tree: &ConfigTree) -> bool {
+    pub(super) fn has_unstarted_plugin(&self, tree: &ConfigTree) -> bool {
         self.setup.plugins.iter().count() < tree.plugins.len()
     }
 

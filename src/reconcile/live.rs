@@ -29,9 +29,9 @@ pub struct LiveEngine {
     /// Held during a swap, so that an older engine never replaces a newer one.
     swap_lock: Mutex<()>,
     /// The setup that belongs to the revision which a reload is committing. See [`Self::stage_setup`].
-    staged: ArcSwapOption<(Revision, Setup)>,
+    staged_setup: ArcSwapOption<(Revision, Setup)>,
     /// The staged setup of a commit that may have taken effect. It is kept until a reload swaps.
-    retained: ArcSwapOption<(Revision, Setup)>,
+    retained_setup: ArcSwapOption<(Revision, Setup)>,
     /// Set when the database has lost commits. The next reload clears it.
     was_rewound: AtomicBool,
 }
@@ -60,11 +60,11 @@ impl LiveEngine {
             heartbeat,
             write_lock: Mutex::default(),
             swap_lock: Mutex::default(),
-            staged: ArcSwapOption::empty(),
-            retained: ArcSwapOption::empty(),
+            staged_setup: ArcSwapOption::empty(),
+            retained_setup: ArcSwapOption::empty(),
             was_rewound: AtomicBool::new(false),
         };
-        live.swap(None).await?;
+        live.swap_from_store(None).await?;
         Ok(live)
     }
 
@@ -88,14 +88,14 @@ impl LiveEngine {
     /// another task could serve the revision with the old plugins between its commit and the reload's own
     /// swap.
     pub(super) fn stage_setup(&self, revision: &Revision, setup: &Setup) -> StagedSetupGuard<'_> {
-        self.staged.store(Some(Arc::new((revision.clone(), setup.clone()))));
+        self.staged_setup.store(Some(Arc::new((revision.clone(), setup.clone()))));
         StagedSetupGuard(self)
     }
 
     /// Keeps the staged setup after its guard is dropped, for a commit that takes effect after its reload has
     /// failed.
     pub(super) fn retain_staged_setup(&self) {
-        self.retained.store(self.staged.load_full());
+        self.retained_setup.store(self.staged_setup.load_full());
     }
 
     /// Swaps the engine if any process has written to the registry since the last swap.
@@ -103,7 +103,7 @@ impl LiveEngine {
         let engine = self.engine();
         let head = engine.services.store.head().await?;
         if head.generation != engine.registry.generation {
-            self.swap(None).await?;
+            self.swap_from_store(None).await?;
         }
         self.restore_pairwise_key(head.pairwise_key.as_deref()).await
     }
@@ -139,10 +139,10 @@ impl LiveEngine {
 
     /// Replaces the engine with one that has the database's current contents. A reload passes its new
     /// `setup`.
-    pub async fn swap(&self, setup: Option<Setup>) -> Result<(), BackendError> {
+    pub async fn swap_from_store(&self, setup: Option<Setup>) -> Result<(), BackendError> {
         let _swapping = self.swap_lock.lock().await;
         let old = self.engine();
-        let changes = old.services.store.changes_since(old.registry.generation).await?;
+        let changes = old.services.store.registry_changes_since(old.registry.generation).await?;
         let is_reload = setup.is_some();
         let mut setup = setup;
         if setup.is_none()
@@ -166,7 +166,7 @@ impl LiveEngine {
         self.engine.store(Arc::new(Engine::new(old.services.clone(), setup, registry, keys)));
 
         if is_reload {
-            self.retained.store(None);
+            self.retained_setup.store(None);
         }
         if was_rewound {
             self.report_rewind();
@@ -185,7 +185,7 @@ impl LiveEngine {
 
     /// Returns the staged or retained setup, if it belongs to the `stored` revision.
     fn staged_setup_for(&self, stored: &Revision) -> Option<Setup> {
-        [&self.staged, &self.retained].into_iter().find_map(|slot| {
+        [&self.staged_setup, &self.retained_setup].into_iter().find_map(|slot| {
             let (revision, setup) = &*slot.load_full()?;
             (stored == revision).then(|| setup.clone())
         })
@@ -194,6 +194,6 @@ impl LiveEngine {
 
 impl Drop for StagedSetupGuard<'_> {
     fn drop(&mut self) {
-        self.0.staged.store(None);
+        self.0.staged_setup.store(None);
     }
 }

@@ -20,7 +20,7 @@ const MAX_DETAIL_LENGTH: usize = 8000;
 pub struct SettingsUpdate {
     pub changes: Vec<ReviewedChange>,
     /// The settings to store. `None` if the database already has them.
-    pub(super) record: Option<Value>,
+    pub(super) settings_to_store: Option<Value>,
 }
 
 impl SettingsUpdate {
@@ -28,13 +28,13 @@ impl SettingsUpdate {
     /// as no change.
     pub async fn compute(written: &WrittenSettings, store: &Store) -> Result<Self, StoreError> {
         let Some(recorded) = recorded_settings(store).await? else {
-            return Ok(Self { changes: Vec::new(), record: Some(json!(written)) });
+            return Ok(Self { changes: Vec::new(), settings_to_store: Some(json!(written)) });
         };
         let changes = review::settings_changes(&recorded, written);
         // A `server` section that sets only unrecorded keys, such as `listen`, has no fields to differ in. Whether the
         // section exists must still be recorded, because `ensure_server_not_removed` depends on that.
         let is_same = changes.is_empty() && recorded.server.is_some() == written.server.is_some();
-        Ok(Self { changes, record: if is_same { None } else { Some(json!(written)) } })
+        Ok(Self { changes, settings_to_store: if is_same { None } else { Some(json!(written)) } })
     }
 
     /// Lists each changed field with its old and new value, for the audit event.

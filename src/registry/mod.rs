@@ -45,7 +45,7 @@ pub struct Registry {
     scopes: RecordIndex<Arc<Scope>>,
     /// The scopes that left the files while they had `roles` or a usage limit.
     withheld_scopes: imbl::HashSet<String>,
-    self_registered_clients: usize,
+    self_registered_client_count: usize,
     apis: RecordIndex<Arc<Api>>,
     /// The client of each epoch.
     epochs: imbl::HashMap<i64, RecordId>,
@@ -57,7 +57,7 @@ pub struct Registry {
     users_by_sub: RecordIndex<Arc<RegisteredUser>>,
     users_by_name: RecordIndex<Arc<RegisteredUser>>,
     logins: LoginIndex,
-    providers: RecordIndex<Arc<RegisteredProvider>>,
+    enabled_providers: RecordIndex<Arc<RegisteredProvider>>,
     /// The web origins (scheme, host and port) of all clients' redirect URIs.
     web_origins: Multiset,
     /// The grant types of all clients.
@@ -67,7 +67,7 @@ pub struct Registry {
 impl Registry {
     /// Returns the blacklist entry or rule that forbids a client which no file owns.
     pub fn ban_on(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
-        self.bans.check(client, origin)
+        self.bans.ban_reason(client, origin)
     }
 
     /// Finds the scope `name`, or the structured scope of which `name` is a value.
@@ -87,9 +87,11 @@ impl Registry {
         }
         let resolved = self.scope(name).map(|scope| scope.name.as_str());
         // Only prefixes longer than the resolved scope matter, because such a scope would have matched first.
-        let mut longer = Scope::splits(name).map(|(base, _)| base).take_while(|base| Some(*base) != resolved);
+        let mut longer = Scope::base_and_value_splits(name)
+            .map(|(base, _)| base)
+            .take_while(|base| Some(*base) != resolved);
         longer.any(|base| {
-            let is_restricted = self.scopes.named(base).is_some_and(|scope| scope.is_restricted());
+            let is_restricted = self.scopes.named(base).is_some_and(|scope| scope.has_roles_or_usage_limit());
             self.withheld_scopes.contains(base) || (is_restricted && resolved.is_none())
         })
     }
@@ -114,8 +116,8 @@ impl Registry {
     }
 
     /// The number of clients that registered themselves.
-    pub fn self_registered_clients(&self) -> usize {
-        self.self_registered_clients
+    pub fn self_registered_client_count(&self) -> usize {
+        self.self_registered_client_count
     }
 
     pub fn scopes(&self) -> impl Iterator<Item = &Scope> {
@@ -127,7 +129,7 @@ impl Registry {
     }
 
     /// Finds a client by its row id. [`Self::client`] takes the OAuth `client_id`.
-    pub fn client_by_id(&self, id: RecordId) -> Option<&Arc<RegisteredClient>> {
+    pub fn client_by_record_id(&self, id: RecordId) -> Option<&Arc<RegisteredClient>> {
         self.clients.by_id(id)
     }
 
@@ -147,11 +149,11 @@ impl Registry {
 
     /// Finds a client by its current epoch. Unlike the `client_id`, the epoch survives a rename.
     pub fn client_by_epoch(&self, epoch: Epoch) -> Option<&Arc<RegisteredClient>> {
-        self.client_by_id(*self.epochs.get(&epoch.0)?)
+        self.client_by_record_id(*self.epochs.get(&epoch.0)?)
     }
 
     pub fn client_by_api_key(&self, fingerprint: Digest) -> Option<&RegisteredClient> {
-        self.client_by_id(*self.api_keys.get(&fingerprint)?).map(Arc::as_ref)
+        self.client_by_record_id(*self.api_keys.get(&fingerprint)?).map(Arc::as_ref)
     }
 
     pub fn api(&self, name: &str) -> Option<&Arc<Api>> {
@@ -187,7 +189,7 @@ impl Registry {
         self.bans.find_blacklist_entry(url)
     }
 
-    pub fn user(&self, sub: &str) -> Option<&Arc<RegisteredUser>> {
+    pub fn local_user_by_sub(&self, sub: &str) -> Option<&Arc<RegisteredUser>> {
         self.users_by_sub.named(sub)
     }
 
@@ -197,7 +199,8 @@ impl Registry {
 
     /// Finds a user by username, or else by a verified email address that no other user has.
     pub fn user_by_username_or_email(&self, identifier: &str) -> Option<&Arc<RegisteredUser>> {
-        self.user_by_username(identifier).or_else(|| self.user(self.logins.sub_by_unique_email(identifier)?))
+        self.user_by_username(identifier)
+            .or_else(|| self.local_user_by_sub(self.logins.sub_by_unique_email(identifier)?))
     }
 
     /// Picks a user who has a password, always the same for one digest. A login for an unknown name is
@@ -211,14 +214,14 @@ impl Registry {
     }
 
     /// Finds an identity provider, if it is enabled.
-    pub fn provider(&self, id: &str) -> Option<&Arc<RegisteredProvider>> {
-        self.providers.named(id).filter(|provider| provider.is_enabled())
+    pub fn enabled_provider(&self, id: &str) -> Option<&Arc<RegisteredProvider>> {
+        self.enabled_providers.named(id).filter(|provider| provider.is_enabled())
     }
 
     /// The enabled identity providers, sorted by id.
-    pub fn providers(&self) -> Vec<Arc<RegisteredProvider>> {
+    pub fn enabled_providers(&self) -> Vec<Arc<RegisteredProvider>> {
         let mut enabled: Vec<_> =
-            self.providers.values().filter(|provider| provider.is_enabled()).cloned().collect();
+            self.enabled_providers.values().filter(|provider| provider.is_enabled()).cloned().collect();
         enabled.sort_by(|left, right| left.id.cmp(&right.id));
         enabled
     }

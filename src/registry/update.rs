@@ -18,7 +18,7 @@ impl Registry {
     /// Returns a registry with `changes` applied. The cost depends only on the number of changes, unless a blacklist, a
     /// provider or a rule changed: then every client is checked again.
     pub fn updated(&self, changes: RegistryChanges) -> Self {
-        let mut next = if changes.complete { Self::default() } else { self.clone() };
+        let mut next = if changes.is_whole_registry { Self::default() } else { self.clone() };
         next.generation = changes.generation;
         next.revision = changes.revision;
 
@@ -74,7 +74,8 @@ impl Registry {
         let mut causes = BTreeMap::<_, Vec<_>>::new();
         for client in self.clients() {
             let Some(ban) = client.ban() else { continue };
-            let was_banned = previous.client_by_id(client.binding.id).is_some_and(|old| old.ban().is_some());
+            let was_banned =
+                previous.client_by_record_id(client.binding.id).is_some_and(|old| old.ban().is_some());
             if !was_banned {
                 let cause = format!("{} ({})", ban.public_message(), ban.origin());
                 causes.entry(cause).or_default().push(&client.client_id);
@@ -94,7 +95,7 @@ impl Registry {
             {
                 self.api_keys.remove(&key.fingerprint);
             }
-            self.self_registered_clients -= usize::from(client.origin == Origin::Registration);
+            self.self_registered_client_count -= usize::from(client.origin == Origin::Registration);
             self.epochs.remove(&client.binding.epoch.0);
             self.web_origins.subtract(client.web_origins());
             self.grant_types.subtract(client.grant_types.iter().cloned());
@@ -106,7 +107,7 @@ impl Registry {
             self.logins.remove(&user);
         }
         self.users_by_name.remove(id);
-        self.providers.remove(id);
+        self.enabled_providers.remove(id);
     }
 
     /// Adds a record to the indexes of its kind. A client keeps the verified secrets that it had in
@@ -125,10 +126,10 @@ impl Registry {
                 let client = Arc::new(RegisteredClient::new(
                     client,
                     record,
-                    previous.client_by_id(id).map(Arc::as_ref),
+                    previous.client_by_record_id(id).map(Arc::as_ref),
                     ban,
                 ));
-                self.self_registered_clients += usize::from(client.origin == Origin::Registration);
+                self.self_registered_client_count += usize::from(client.origin == Origin::Registration);
                 self.epochs.insert(client.binding.epoch.0, id);
                 self.api_keys.extend(client.api_key().map(|key| (key.fingerprint, id)));
                 self.web_origins.add(client.web_origins());
@@ -144,7 +145,7 @@ impl Registry {
                 self.users_by_sub.insert(id, name, user);
             }
             Declaration::Provider(provider) => {
-                self.providers.insert(id, name, Arc::new(RegisteredProvider::new(provider, &record)));
+                self.enabled_providers.insert(id, name, Arc::new(RegisteredProvider::new(provider, &record)));
             }
         }
     }

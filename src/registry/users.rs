@@ -56,7 +56,7 @@ pub struct RegisteredProvider {
     pub sealed_secret: Option<String>,
     /// The configured claims whose absence is not logged: those that the provider has sent for some user, and the
     /// headers of a proxy that were already logged as missing.
-    pub settled_claims: Mutex<HashSet<String>>,
+    pub claims_not_to_warn_about: Mutex<HashSet<String>>,
 }
 
 impl RegisteredProvider {
@@ -67,7 +67,7 @@ impl RegisteredProvider {
             declared,
             origin: record.declared.origin.clone(),
             sealed_secret,
-            settled_claims: Mutex::default(),
+            claims_not_to_warn_about: Mutex::default(),
         }
     }
 
@@ -75,7 +75,12 @@ impl RegisteredProvider {
     /// browser.
     pub fn for_plugin(name: &str) -> Self {
         let declared = Arc::new(Provider { id: name.to_owned(), ..Provider::default() });
-        Self { declared, origin: Origin::BuiltIn, sealed_secret: None, settled_claims: Mutex::default() }
+        Self {
+            declared,
+            origin: Origin::BuiltIn,
+            sealed_secret: None,
+            claims_not_to_warn_about: Mutex::default(),
+        }
     }
 }
 

@@ -42,8 +42,14 @@ impl Sandbox {
         let store = Store::open(&DatabaseLocation::Sqlite(folder.path().join(DATABASE))).await?;
         let services =
             Services { rate_limits: None, ..Services::new(store, Vault::ephemeral()?, Vec::new()) };
-        let candidate =
-            CandidateConfig::prepare(tree, settings, issuer, &services.vault, &Plugins::default()).await?;
+        let candidate = CandidateConfig::build_and_start_plugins(
+            tree,
+            settings,
+            issuer,
+            &services.vault,
+            &Plugins::default(),
+        )
+        .await?;
         if tree.diagnostics.has_errors() {
             return Err(ReconcileError::Config(tree.diagnostics.clone()));
         }
@@ -78,7 +84,7 @@ impl Sandbox {
         })
     }
 
-    pub async fn close(&self) {
+    pub async fn close_database(&self) {
         self.engine.services.store.close().await;
     }
 }

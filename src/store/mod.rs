@@ -78,7 +78,7 @@ struct WriteBuffers {
 impl Store {
     /// Writes all buffered statistics.
     pub async fn flush_buffers(&self, now: Timestamp) -> Result<()> {
-        self.flush_uses().await?;
+        self.flush_token_and_client_uses().await?;
         self.flush_refusals().await?;
         self.flush_activity(now).await
     }

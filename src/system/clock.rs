@@ -65,14 +65,14 @@ impl Clock {
     }
 
     /// This machine's time, for comparison with the timestamps of its files.
-    pub fn local(&self) -> Timestamp {
+    pub fn machine_now(&self) -> Timestamp {
         self.timestamp(system_time())
     }
 
     /// The earlier of the database's time and this machine's. Irreversible actions use it, so that one wrong clock
     /// cannot delete anything early.
-    pub fn earliest(&self) -> Timestamp {
-        self.now().min(self.local())
+    pub fn earlier_of_both_clocks(&self) -> Timestamp {
+        self.now().min(self.machine_now())
     }
 
     /// How many seconds this machine's clock is ahead of the database's. `None` if the clock follows no database.
@@ -85,7 +85,7 @@ impl Clock {
     ///
     /// The reading was taken at some moment between `asked` and `answered`. The estimate moves only as far as it must
     /// to agree with that, so a slow response does not move it.
-    pub fn correct(&self, reading: i64, asked: Instant, answered: Instant) {
+    pub fn adjust_to_database(&self, reading: i64, asked: Instant, answered: Instant) {
         let Some(database) = &self.database else { return };
         let lowest = reading.saturating_sub(database.since_origin(answered));
         let highest = reading.saturating_sub(database.since_origin(asked));

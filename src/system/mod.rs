@@ -6,4 +6,4 @@ mod stamp;
 
 pub use clock::Clock;
 pub use priority::at_low_priority;
-pub use stamp::{stamp_of, stamped_secret};
+pub use stamp::{generate_stamped_secret, stamp_of};

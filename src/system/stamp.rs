@@ -13,7 +13,7 @@ const SECRET_CHARACTERS: usize = 52;
 
 /// Generates a secret of a stamp and 264 random bits, in base64url.
 #[expect(clippy::disallowed_methods, reason = "it only orders rows, and the clock has no milliseconds")]
-pub fn stamped_secret() -> String {
+pub fn generate_stamped_secret() -> String {
     let millisecond =
         SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis().to_be_bytes();
     let stamp = &millisecond[millisecond.len() - STAMP_BYTES..];

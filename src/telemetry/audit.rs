@@ -63,7 +63,7 @@ impl AuditEvent {
     }
 
     /// Whether this process has a log. A command has none, so a server logs the command's events later.
-    pub fn can_be_logged() -> bool {
+    pub fn process_has_log() -> bool {
         tracing::dispatcher::has_been_set()
     }
 

@@ -22,7 +22,7 @@ pub struct Metrics {
     pub requests: IntCounterVec,
     pub request_time: HistogramVec,
     pub refusals: IntCounterVec,
-    pub shed: IntCounterVec,
+    pub shed_requests: IntCounterVec,
     pub grants: IntCounterVec,
     pub reloads: IntCounterVec,
     pub plugin_calls: IntCounterVec,
@@ -37,7 +37,7 @@ pub struct Metrics {
     pub connections: IntGaugeVec,
     pub build: IntGaugeVec,
     pub revision: IntGaugeVec,
-    pub config: IntGaugeVec,
+    pub config_state: IntGaugeVec,
     pub restart_pending: IntGaugeVec,
     pub plugin_workers: IntGaugeVec,
     pub secrets_expiring: IntGaugeVec,
@@ -73,7 +73,7 @@ impl Metrics {
                 &["route", "reason"],
                 "Requests refused, by their error code.",
             )?,
-            shed: counter("shed_requests_total", &["limit"], "Requests rejected by a load limit.")?,
+            shed_requests: counter("shed_requests_total", &["limit"], "Requests rejected by a load limit.")?,
             grants: counter("grants_total", &["grant_type"], "Access tokens issued.")?,
             reloads: counter("reloads_total", &["outcome"], "Config reloads, by outcome.")?,
             plugin_calls: counter(
@@ -116,7 +116,11 @@ impl Metrics {
             connections: gauge("connections", &[], "Open connections.")?,
             build: gauge("build_info", &["version"], "Always 1.")?,
             revision: gauge("revision_info", &["revision"], "1 for the revision that is served.")?,
-            config: gauge("config_state", &["state"], "1 for the state of this replica's config files.")?,
+            config_state: gauge(
+                "config_state",
+                &["state"],
+                "1 for the state of this replica's config files.",
+            )?,
             restart_pending: gauge("restart_pending", &[], "Changed settings that need a restart.")?,
             plugin_workers: gauge("plugin_workers", &["plugin"], "Worker processes that are running.")?,
             secrets_expiring: gauge(
@@ -138,7 +142,10 @@ impl Metrics {
         };
         // Start these counters at zero, because `rate()` needs a sample from before the first event.
         for (counter, values) in [
-            (&metrics.shed, &["connections", "concurrent_requests", "buffered_requests", "client_rate"][..]),
+            (
+                &metrics.shed_requests,
+                &["connections", "concurrent_requests", "buffered_requests", "client_rate"][..],
+            ),
             (&metrics.reloads, &["ok", "error"]),
             (&metrics.database_errors, &["read", "write"]),
         ] {
@@ -163,7 +170,7 @@ impl Metrics {
     }
 
     /// Replaces all values of a gauge that has one label.
-    pub fn set_all(
+    pub fn replace_gauge_values(
         &self,
         gauge: fn(&Self) -> &IntGaugeVec,
         values: impl IntoIterator<Item = (impl AsRef<str>, i64)>,

@@ -11,4 +11,4 @@ pub use audit::{Actor, AuditEvent};
 pub use log::{LogControl, LogSettings};
 pub use metrics::METRICS;
 pub use stderr::flush_log;
-pub use traces::{Span, TraceSettings, export_traces, stop_traces};
+pub use traces::{Span, TraceSettings, apply_trace_settings, stop_traces};

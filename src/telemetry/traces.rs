@@ -71,11 +71,11 @@ static EXPORTER: ArcSwapOption<TraceExporter> = ArcSwapOption::const_empty();
 
 tokio::task_local! {
     /// The span of the request that this task serves. `Span::instrument` sets it, and `Span::for_call` reads it.
-    static REQUEST: Context;
+    static REQUEST_SPAN: Context;
 }
 
 /// Starts, replaces or stops the exporter to match `settings`. Does nothing if they are unchanged.
-pub async fn export_traces(settings: &TraceSettings, replica: String) {
+pub async fn apply_trace_settings(settings: &TraceSettings, replica: String) {
     let url = settings.url();
     let wanted = url.is_some().then_some(settings);
     if EXPORTER.load().as_ref().map(|export| &export.settings) == wanted {
@@ -83,15 +83,15 @@ pub async fn export_traces(settings: &TraceSettings, replica: String) {
     }
     let settings = settings.clone();
     // The exporter's HTTP client blocks, even when it is created or dropped.
-    let _ = spawn_blocking(move || replace(url.and_then(|url| start(settings, url, replica)))).await;
+    let _ = spawn_blocking(move || replace_exporter(url.and_then(|url| start(settings, url, replica)))).await;
 }
 
 /// Sends the remaining spans and stops the exporter.
 pub async fn stop_traces() {
-    let _ = spawn_blocking(|| replace(None)).await;
+    let _ = spawn_blocking(|| replace_exporter(None)).await;
 }
 
-fn replace(new: Option<TraceExporter>) {
+fn replace_exporter(new: Option<TraceExporter>) {
     if let Some(old) = EXPORTER.swap(new.map(Arc::new)) {
         // If the collector is unreachable, the remaining spans are lost.
         let _ = old.provider.shutdown_with_timeout(SHUTDOWN_TIMEOUT);
@@ -131,7 +131,7 @@ impl Span {
     /// Starts the span of a call that the current request makes, such as a database query.
     pub fn for_call(name: &'static str) -> Self {
         let begin = |parent: &Context| EXPORTER.load().as_ref()?.begin(name.into(), SpanKind::Client, parent);
-        Self(REQUEST.try_with(begin).ok().flatten())
+        Self(REQUEST_SPAN.try_with(begin).ok().flatten())
     }
 
     /// Sets an attribute. `value` is called only if the span is recorded.
@@ -150,7 +150,7 @@ impl Span {
     /// Runs `work` with this span as the parent of the calls that it makes.
     pub async fn instrument<T>(&self, work: impl Future<Output = T> + Unpin) -> T {
         match &self.0 {
-            Some(context) => REQUEST.scope(context.clone(), work).await,
+            Some(context) => REQUEST_SPAN.scope(context.clone(), work).await,
             None => work.await,
         }
     }

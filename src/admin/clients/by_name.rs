@@ -48,7 +48,7 @@ pub enum NamedClientAction<'a> {
     /// Replaces the client's scopes, or creates the client if it does not exist.
     SetScopes(&'a WordSet),
     /// Gives the client a new id and secret, and revokes its tokens.
-    Rekey,
+    ReplaceIdAndSecret,
 }
 
 /// Applies `action` to the client called `name`. Returns the client, and whether its id and secret are new.
@@ -58,8 +58,8 @@ pub async fn edit_by_name(
     name: &str,
     action: NamedClientAction<'_>,
 ) -> AdminResult<(Arc<Record>, bool)> {
-    let new_id = random::text(ID_LENGTH);
-    let secret = random::text(SECRET_LENGTH);
+    let new_id = random::secret_of_length(ID_LENGTH);
+    let secret = random::secret_of_length(SECRET_LENGTH);
     let mut id = String::new();
     let engine = write(live, by, |engine| {
         let vault = &engine.services.vault;
@@ -72,14 +72,18 @@ pub async fn edit_by_name(
         let old = find_by_display_name(engine, name, false)?
             .and_then(|record| Some((record, client_of(record)?.clone())));
         id = match &old {
-            Some((_, client)) if !matches!(action, NamedClientAction::Rekey) => client.client_id.clone(),
+            Some((_, client)) if !matches!(action, NamedClientAction::ReplaceIdAndSecret) => {
+                client.client_id.clone()
+            }
             _ => new_id.clone(),
         };
         let edit = match (&action, old) {
             (NamedClientAction::Create(_), Some(_)) => {
                 return Err(AdminError::Conflict(format!("a client named {name:?} exists already")));
             }
-            (NamedClientAction::Rekey, None) => return Err(AdminError::not_found(ObjectKind::Client)),
+            (NamedClientAction::ReplaceIdAndSecret, None) => {
+                return Err(AdminError::not_found(ObjectKind::Client));
+            }
             (NamedClientAction::Create(scopes) | NamedClientAction::SetScopes(scopes), None) => {
                 let declared =
                     declare_client(vault, service_client(&new_id, name, scopes), None, Some(&secret))?;
@@ -90,7 +94,7 @@ pub async fn edit_by_name(
                     declare_client(vault, with_scopes(client, (*scopes).clone()), Some(old), None)?;
                 RegistryEdit::Replace { old: old.clone(), declared, ends_tokens: false }
             }
-            (NamedClientAction::Rekey, Some((old, client))) => {
+            (NamedClientAction::ReplaceIdAndSecret, Some((old, client))) => {
                 let client =
                     Client { client_id: new_id.clone(), client_name: Some(name.to_owned()), ..client };
                 let secret =

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::stored_secret;
+use super::unseal_api_client_secret;
 use crate::{
     admin::AdminResult,
     crypto::Purpose,
@@ -75,7 +75,7 @@ impl Disclosure {
         if !self.is_allowed {
             return Ok(None);
         }
-        Ok(stored_secret(&engine.services.vault, record, CredentialRole::Secret)?)
+        Ok(unseal_api_client_secret(&engine.services.vault, record, CredentialRole::Secret)?)
     }
 }
 

@@ -45,7 +45,7 @@ pub(super) fn base_client(engine: &Engine, registrant: Registrant, id: &str) -> 
 /// Fails if the number of self-registered clients has reached its limit. Every client is kept in memory.
 pub(super) fn check_client_limit(engine: &Engine) -> AdminResult<()> {
     let limit = engine.settings().limits.registered_clients;
-    if engine.registry.self_registered_clients() >= limit.get() as usize {
+    if engine.registry.self_registered_client_count() >= limit.get() as usize {
         return Err(AdminError::Conflict(format!(
             "no more clients can register: there are {limit}, which is server.limits.registered_clients"
         )));
@@ -54,7 +54,7 @@ pub(super) fn check_client_limit(engine: &Engine) -> AdminResult<()> {
 }
 
 /// Makes the checks that need no write lock. They run first, so that a slow fetch does not block admins.
-pub(super) async fn check_metadata(
+pub(super) async fn check_metadata_size_and_sector(
     engine: &Engine,
     registrant: Registrant,
     metadata: &JsonObject,
@@ -92,8 +92,8 @@ async fn check_sector(engine: &Engine, registrant: Registrant, metadata: &JsonOb
         return Ok(());
     }
 
-    let options = engine.settings().registration.fetch_options();
-    let limits = engine.settings().limits.outbound_untrusted();
+    let options = engine.settings().registration.untrusted_fetch_options();
+    let limits = engine.settings().limits.untrusted_fetch_limits();
     let fetched = engine.services.fetcher.get(url, JSON, &options, limits).await;
     let fetched = fetched.map_err(|cause| AdminError::FetchFailed("sector_identifier_uri", cause))?;
     let listed: Vec<String> = serde_json::from_slice(&fetched.body).unwrap_or_default();

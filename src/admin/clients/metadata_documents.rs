@@ -9,7 +9,7 @@ use url::Url;
 
 use super::{
     client_of, declare_client,
-    metadata::{Registrant, apply_metadata, base_client, check_client_limit, check_metadata},
+    metadata::{Registrant, apply_metadata, base_client, check_client_limit, check_metadata_size_and_sector},
 };
 use crate::{
     admin::{AdminError, AdminResult, RegistryEdit, write},
@@ -44,7 +44,8 @@ pub async fn refresh(
     if settings.metadata_documents.hosts.is_empty() {
         return Ok(false);
     }
-    let Some(id) = claimed_client_id(request).filter(|id| settings.metadata_documents.allows(id)) else {
+    let Some(id) = claimed_client_id(request).filter(|id| settings.metadata_documents.allows_client_id(id))
+    else {
         return Ok(false);
     };
     let stored = engine.registry.client(&id);
@@ -67,7 +68,7 @@ pub async fn refresh(
         }
         // The cache has expired. One request fetches the document, and the others use the stored client meanwhile.
         let is_first =
-            services.store.put_if_absent(key, String::new(), now + MIN_CACHE_LIFETIME, now).await?;
+            services.store.put_transient_if_absent(key, String::new(), now + MIN_CACHE_LIFETIME, now).await?;
         if !is_first {
             return Ok(true);
         }
@@ -111,15 +112,15 @@ fn to_refusal(error: AdminError) -> Refusal {
 /// Fetches the document and stores its client. Returns how long the result may be cached.
 async fn fetch_and_store(live: &LiveEngine, engine: &Engine, id: &str, by: &Actor) -> AdminResult<Period> {
     check_id(engine, id)?;
-    let options = engine.settings().registration.fetch_options();
-    let limits = engine.settings().limits.outbound_untrusted();
+    let options = engine.settings().registration.untrusted_fetch_options();
+    let limits = engine.settings().limits.untrusted_fetch_limits();
     let fetched = engine.services.fetcher.get(id, JSON, &options, limits).await;
     let fetched = fetched.map_err(|cause| AdminError::FetchFailed("it", cause))?;
     let metadata = parse_document(id, &fetched.body).map_err(|reason| AdminError::Invalid(reason.into()))?;
-    check_metadata(engine, Registrant::Client, &metadata).await?;
+    check_metadata_size_and_sector(engine, Registrant::Client, &metadata).await?;
 
-    if delete_if_expired(engine, id).is_some() {
-        write(live, by, |engine| Ok(delete_if_expired(engine, id).into_iter().collect())).await?;
+    if deletion_edit_if_expired(engine, id).is_some() {
+        write(live, by, |engine| Ok(deletion_edit_if_expired(engine, id).into_iter().collect())).await?;
     }
     write(live, by, |engine| edits_for_document(engine, id, &metadata)).await?;
     Ok(fetched.max_age.unwrap_or(DEFAULT_CACHE_LIFETIME).clamp(MIN_CACHE_LIFETIME, MAX_CACHE_LIFETIME))
@@ -127,7 +128,7 @@ async fn fetch_and_store(live: &LiveEngine, engine: &Engine, id: &str, by: &Acto
 
 /// Returns the edit that deletes a document's client which got no token in time. This frees the `client_id` without
 /// waiting for the job that deletes expired rows.
-fn delete_if_expired(engine: &Engine, id: &str) -> Option<RegistryEdit> {
+fn deletion_edit_if_expired(engine: &Engine, id: &str) -> Option<RegistryEdit> {
     let record = engine.registry.records.named(ObjectKind::Client, id)?;
     let now = engine.services.clock.now();
     let has_expired = record.unused_until.is_some_and(|until| until <= now);
@@ -148,8 +149,8 @@ fn check_id(engine: &Engine, id: &str) -> AdminResult<()> {
         engine.settings().registration.defaults.audience.iter().map(String::as_str).chain(scope_audiences);
     let reason = if !is_normalized || check_name("client_id", id).is_some() {
         "its URL must be short and normalised, with a path, and without a fragment or user name"
-    } else if Audience::is_same(id, engine.issuer().as_str())
-        || audiences.any(|audience| Audience::is_same(audience, id))
+    } else if Audience::names_same_api(id, engine.issuer().as_str())
+        || audiences.any(|audience| Audience::names_same_api(audience, id))
     {
         "its URL is that of this server or of an API"
     } else {

@@ -29,7 +29,7 @@ pub fn client_of(record: &Record) -> Option<&Client> {
 
 /// Unseals a client's secret. It never returns the secret of a client in a file. To put a secret in a
 /// response, use a [`disclosure::Disclosure`].
-pub fn stored_secret(
+pub fn unseal_api_client_secret(
     vault: &Vault,
     record: &Record,
     role: CredentialRole,
@@ -38,7 +38,7 @@ pub fn stored_secret(
         return Ok(None);
     }
     match record.declared.credentials_for(role).find_map(|credential| credential.sealed.as_deref()) {
-        Some(sealed) => vault.open_value(Purpose::Credential, sealed),
+        Some(sealed) => vault.open_unless_digest_only(Purpose::Credential, sealed),
         None => Ok(None),
     }
 }
@@ -51,7 +51,8 @@ pub fn declare_client(
     old: Option<&Record>,
     secret: Option<&str>,
 ) -> AdminResult<DeclaredObject> {
-    let old_secret = old.map(|old| stored_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
+    let old_secret =
+        old.map(|old| unseal_api_client_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
     let new_secret = secret.filter(|secret| Some(*secret) != old_secret.as_deref());
     let needs_secret = client.needs_secret();
     if !needs_secret
@@ -63,7 +64,7 @@ pub fn declare_client(
         )));
     }
     if let Some(weakness) =
-        new_secret.or(old_secret.as_deref()).and_then(|secret| client.check_signing_secret(secret))
+        new_secret.or(old_secret.as_deref()).and_then(|secret| client.short_signing_secret_error(secret))
     {
         return Err(AdminError::Invalid(weakness));
     }

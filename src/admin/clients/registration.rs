@@ -6,8 +6,8 @@ use std::sync::Arc;
 pub use super::metadata::Registrant;
 use super::{
     client_of, declare_client,
-    metadata::{apply_metadata, base_client, check_client_limit, check_metadata},
-    stored_secret,
+    metadata::{apply_metadata, base_client, check_client_limit, check_metadata_size_and_sector},
+    unseal_api_client_secret,
 };
 use crate::{
     admin::{AdminError, AdminResult, RegistryEdit, save, write},
@@ -29,7 +29,7 @@ pub async fn register(
     let token = random::secret();
     // The first check of the limit avoids a needless fetch. The second runs under the write lock, and decides.
     check_client_limit(&live.engine())?;
-    check_metadata(&live.engine(), registrant, metadata).await?;
+    check_metadata_size_and_sector(&live.engine(), registrant, metadata).await?;
 
     let engine = write(live, by, |engine| {
         check_client_limit(engine)?;
@@ -82,12 +82,12 @@ pub async fn update(
     metadata: &JsonObject,
 ) -> AdminResult<(Arc<Record>, bool)> {
     let mut has_new_secret = false;
-    check_metadata(&live.engine(), registrant, metadata).await?;
+    check_metadata_size_and_sector(&live.engine(), registrant, metadata).await?;
     let saved = save(live, by, ObjectKind::Client, Some(record.id), |engine, old| {
         let old = old.unwrap_or(record);
         let vault = &engine.services.vault;
         let old_client = client_of(old).ok_or(AdminError::not_found(ObjectKind::Client))?;
-        let secret = stored_secret(vault, old, CredentialRole::Secret)?;
+        let secret = unseal_api_client_secret(vault, old, CredentialRole::Secret)?;
         let differs = |key, stored: Option<&str>| {
             metadata.get(key).is_some_and(|sent| !sent.is_null() && sent.as_str() != stored)
         };
@@ -109,7 +109,7 @@ pub async fn update(
         }
         // The new authentication method may need a secret that the client lacks, or a longer one to sign with.
         has_new_secret = client.needs_secret()
-            && secret.is_none_or(|secret| client.check_signing_secret(&secret).is_some());
+            && secret.is_none_or(|secret| client.short_signing_secret_error(&secret).is_some());
         let secret = has_new_secret.then(|| client.generate_secret());
         declare_client(vault, client, Some(old), secret.as_deref())
     });

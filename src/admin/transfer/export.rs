@@ -57,7 +57,7 @@ pub async fn export(
         .await?;
 
     let reveal = readable != ReadableSecrets::NoSecrets;
-    let snapshot = services.store.snapshot(now).await?;
+    let snapshot = services.store.begin_export(now).await?;
     let mut changes = snapshot.declarations().await?;
     let keys = std::mem::take(&mut changes.signing_keys);
     let registry = Registry::from_changes(changes);
@@ -102,7 +102,8 @@ pub async fn export(
     }
     for (kind, section) in OBJECT_SECTIONS {
         export.section(section)?;
-        for record in registry.records.all(kind).filter(|record| is_in_force(&registry, record)) {
+        for record in registry.records.all(kind).filter(|record| is_not_orphaned_whitelist(&registry, record))
+        {
             export.item(&export.object(record)?)?;
         }
     }
@@ -121,7 +122,7 @@ pub async fn export(
 
 /// Returns `false` for a whitelist entry whose client is gone. An import would attach it to the next client
 /// with that id.
-fn is_in_force(registry: &Registry, record: &Record) -> bool {
+fn is_not_orphaned_whitelist(registry: &Registry, record: &Record) -> bool {
     let client = || registry.client(record.declared.declaration.key().1).map(|client| client.binding.id.0);
     record.declared.notes.client_record_id.is_none_or(|id| client() == Some(id))
 }
@@ -162,11 +163,11 @@ impl<W: Write + Send> Exporter<'_, W> {
         };
         let secret = match sealed(CredentialRole::Secret) {
             Some(sealed) if self.readable == ReadableSecrets::NoSecrets => Some(sealed.to_owned()),
-            Some(sealed) => vault.open_value(Purpose::Credential, sealed)?,
+            Some(sealed) => vault.open_unless_digest_only(Purpose::Credential, sealed)?,
             None => None,
         };
         let registration_token_sha256 = sealed(CredentialRole::Registration)
-            .map(|sealed| vault.open_digest(Purpose::Credential, sealed))
+            .map(|sealed| vault.sha256_of_sealed(Purpose::Credential, sealed))
             .transpose()?;
         let spec = json!(self.registry.without_withheld_scopes(&declared.declaration));
         Ok(doc::ExportedObject {
@@ -207,8 +208,8 @@ impl<W: Write + Send> Exporter<'_, W> {
             return Ok(None);
         };
         let vault = &self.services.vault;
-        let value = vault.open_value(Purpose::Credential, stored)?;
-        let digest = vault.open_digest(Purpose::Credential, stored)?;
+        let value = vault.open_unless_digest_only(Purpose::Credential, stored)?;
+        let digest = vault.sha256_of_sealed(Purpose::Credential, stored)?;
         // The secret is sealed again for another purpose. The stored form could be imported as the secret of
         // an API's client, and the API would then show it.
         let sealed = match &value {
@@ -233,23 +234,26 @@ impl<W: Write + Send> Exporter<'_, W> {
     }
 
     /// Returns the id of the bound client, or `None` if it was removed, replaced or disabled.
-    fn client_id(&self, binding: RecordBinding) -> Option<String> {
+    fn client_id_if_valid(&self, binding: RecordBinding) -> Option<String> {
         let client = self
             .registry
-            .client_by_id(binding.id)
+            .client_by_record_id(binding.id)
             .filter(|client| client.binding == binding && !client.record.disabled);
         client.map(|client| client.client_id.clone())
     }
 
     /// Returns the client's id and the user's `sub`, or `None` if either binding is invalid.
     fn client_and_user(&self, client: RecordBinding, user: &UserBinding) -> Option<(String, String)> {
-        let local =
-            self.registry.user(&user.sub).filter(|user| !user.is_disabled()).map(|user| user.binding.epoch);
+        let local = self
+            .registry
+            .local_user_by_sub(&user.sub)
+            .filter(|user| !user.is_disabled())
+            .map(|user| user.binding.epoch);
         let epoch = local.or_else(|| self.accounts.get(&user.sub).copied())?;
         if epoch != user.epoch {
             return None;
         }
-        Some((self.client_id(client)?, user.sub.clone()))
+        Some((self.client_id_if_valid(client)?, user.sub.clone()))
     }
 
     async fn accounts(&mut self) -> AdminResult<()> {
@@ -264,7 +268,7 @@ impl<W: Write + Send> Exporter<'_, W> {
                 self.item(&doc::ExportedAccount {
                     sub: sub.clone(),
                     authority: account.authority.clone(),
-                    assertion: account.assertion.clone(),
+                    assertion: account.unmapped_claims.clone(),
                     disabled: account.disabled,
                     signed_in_at: account.signed_in_at,
                 })?;
@@ -313,7 +317,7 @@ impl<W: Write + Send> Exporter<'_, W> {
                     Some(user) => self
                         .client_and_user(grant.client, user)
                         .map(|(client_id, sub)| (client_id, Some(sub))),
-                    None => self.client_id(grant.client).map(|client_id| (client_id, None)),
+                    None => self.client_id_if_valid(grant.client).map(|client_id| (client_id, None)),
                 };
                 let Some((client_id, sub)) = owners else { continue };
                 grant_ids.insert(grant.id, grant.public_id.clone());
@@ -344,16 +348,16 @@ impl<W: Write + Send> Exporter<'_, W> {
                 if token.grant.is_some() && grant.is_none() {
                     continue;
                 }
-                let Some(client_id) = self.client_id(*client) else { continue };
+                let Some(client_id) = self.client_id_if_valid(*client) else { continue };
                 // The exported SHA-256 is computed from the sealed value, so a token without one cannot be exported.
                 let Some(sealed) = &token.sealed else { continue };
                 self.item(&doc::ExportedToken {
                     kind: token.kind,
-                    sha256: Some(self.services.vault.open_digest(Purpose::Token, sealed)?),
+                    sha256: Some(self.services.vault.sha256_of_sealed(Purpose::Token, sealed)?),
                     value: None,
                     client_id,
                     grant,
-                    batch: token.batch,
+                    batch: token.response_batch,
                     claims: token.claims.clone(),
                     use_limit: token.usage.map(|usage| usage.limit),
                     uses: token.usage.map_or(0, |usage| usage.count),

@@ -58,7 +58,7 @@ pub async fn list(engine: &Engine, user: Option<&User>) -> AdminResult<Vec<Autho
             last_used: used,
             whitelisted: engine.registry.whitelist(client).is_some(),
             unattended: client.grant_types.iter().any(|name| !ATTENDED_GRANT_TYPES.contains(&name.as_str())),
-            suspended: grants::is_suspended(engine, client),
+            suspended: grants::is_client_suspended(engine, client),
         });
         let description =
             |name: &str| Some(engine.registry.scope(name)?.description.as_ref()?.default_text()?.to_owned());
@@ -99,5 +99,5 @@ pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by:
     let mut approvals = store.approvals_of_user(&user.binding, now).await?;
     approvals.retain(|approval| approval.client.id == client.binding.id);
     let store = store.with_audit_events([by.event("application.withdraw", client_id, now)]);
-    Ok(store.withdraw_client(&user.binding, client.binding.id, &approvals, now).await?)
+    Ok(store.withdraw_access_of_client(&user.binding, client.binding.id, &approvals, now).await?)
 }

@@ -39,8 +39,8 @@ pub struct UserRow {
 
 fn local_user_row(registry: &Registry, record: &Record) -> Option<UserRow> {
     let Declaration::User(user) = &record.declared.declaration else { return None };
-    let is_stopped = registry.user(user.sub()).is_none_or(|user| user.is_disabled())
-        || registry.provider(LOCAL_PROVIDER).is_none();
+    let is_stopped = registry.local_user_by_sub(user.sub()).is_none_or(|user| user.is_disabled())
+        || registry.enabled_provider(LOCAL_PROVIDER).is_none();
     Some(UserRow {
         sub: user.sub().to_owned(),
         username: Some(user.username.clone()),
@@ -83,7 +83,7 @@ pub async fn list_page(
     after: &str,
     limit: u64,
 ) -> AdminResult<Vec<UserRow>> {
-    let starts_in_local_users = after.is_empty() || registry.user(after).is_some();
+    let starts_in_local_users = after.is_empty() || registry.local_user_by_sub(after).is_some();
     let mut local: Vec<_> =
         registry.users().filter(|user| starts_in_local_users && user.sub() > after).collect();
     local.retain(|user| {

@@ -26,7 +26,9 @@ fn changed_keys(old: &DeclaredObject, new: &DeclaredObject) -> String {
     let sides = [old, new].map(|declared| json!(declared.declaration));
     let keys = sides.iter().filter_map(|side| side.as_object()).flat_map(|side| side.keys());
     let mut changed: BTreeSet<_> = keys.filter(|key| sides[0][key] != sides[1][key]).cloned().collect();
-    if old.credential_set(CredentialRole::Secret) != new.credential_set(CredentialRole::Secret) {
+    if old.secret_identities_and_expiries(CredentialRole::Secret)
+        != new.secret_identities_and_expiries(CredentialRole::Secret)
+    {
         changed.insert("secret".into());
     }
 

@@ -17,9 +17,9 @@ pub fn check_declaration(
 ) -> AdminResult<()> {
     let violations = match &declared.declaration {
         Declaration::Client(client) => {
-            check_subject(engine, registry, client)?;
+            check_client_id_is_not_a_sub(engine, registry, client)?;
             // `check_client` also finds a blacklisted URI, but would report it as invalid and not as banned.
-            if let Some(ban) = registry.bans.check_redirect_uris(client) {
+            if let Some(ban) = registry.bans.ban_reason_for_redirect_uris(client) {
                 return Err(AdminError::Banned(ban));
             }
             policy::check_client(client, catalog)
@@ -67,14 +67,15 @@ fn is_allowed_undeclared_scope(violation: &Violation) -> bool {
 
 /// Refuses a client id that is, or could become, a `sub`. A client's own token must never pass for the token
 /// of a user or a workload.
-fn check_subject(engine: &Engine, registry: &Registry, client: &Client) -> AdminResult<()> {
+fn check_client_id_is_not_a_sub(engine: &Engine, registry: &Registry, client: &Client) -> AdminResult<()> {
     let id = &client.client_id;
     // The `sub` of a user from a provider or a plugin starts with that provider's or plugin's name and a colon.
     let is_subject_prefix = |prefix: &str| {
         registry.records.named(ObjectKind::IdentityProvider, prefix).is_some()
             || engine.setup.plugins.iter().any(|plugin| plugin.name == prefix)
     };
-    if registry.user(id).is_some() || id.split_once(':').is_some_and(|(prefix, _)| is_subject_prefix(prefix))
+    if registry.local_user_by_sub(id).is_some()
+        || id.split_once(':').is_some_and(|(prefix, _)| is_subject_prefix(prefix))
     {
         return Err(AdminError::Conflict(format!(
             "{id:?} is, or could be, the `sub` of a user or a workload"

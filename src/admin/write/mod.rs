@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use audit::audit_event;
 pub(super) use check::check_declaration;
-pub(super) use store_writes::purge_retired;
+pub(super) use store_writes::purge_write_if_allowed;
 use store_writes::store_writes_for;
 
 use super::{AdminError, AdminResult};
@@ -53,7 +53,7 @@ pub async fn write(
 ) -> AdminResult<Arc<Engine>> {
     let _write_lock = live.lock_writes().await;
     for _ in 0..MAX_WRITE_ATTEMPTS {
-        live.swap(None).await?;
+        live.swap_from_store(None).await?;
         let engine = live.engine();
         let now = engine.services.clock.now();
 
@@ -68,11 +68,11 @@ pub async fn write(
         }
 
         let changes = ChangeSet { base: engine.registry.generation, writes, revision: None };
-        match engine.services.store.with_audit_events(events).commit(changes, now).await {
+        match engine.services.store.with_audit_events(events).commit_registry_changes(changes, now).await {
             Err(StoreError::Conflict) => {}
             Err(error) => return Err(error.into()),
             Ok(()) => {
-                live.swap(None).await?;
+                live.swap_from_store(None).await?;
                 return Ok(live.engine());
             }
         }
@@ -91,7 +91,7 @@ pub async fn save(
 ) -> AdminResult<Arc<Record>> {
     let mut name = String::new();
     let engine = write(live, by, |engine| {
-        let old = id.map(|id| editable(engine, kind, id)).transpose()?;
+        let old = id.map(|id| find_editable_record(engine, kind, id)).transpose()?;
         if old.as_ref().is_some_and(|old| old.declared.notes.from_document) {
             return Err(AdminError::Conflict(
                 "this client is defined by the metadata document at its client_id; change it there".into(),
@@ -114,7 +114,7 @@ pub async fn save(
 /// Deletes the object with `id` for good.
 pub async fn delete(live: &LiveEngine, by: &Actor, kind: ObjectKind, id: RecordId) -> AdminResult<()> {
     write(live, by, |engine| {
-        let old = editable(engine, kind, id)?;
+        let old = find_editable_record(engine, kind, id)?;
         refuse_if_scope_restrictions_lost(engine, &old, None)?;
         Ok(vec![RegistryEdit::Delete(old)])
     })
@@ -123,7 +123,7 @@ pub async fn delete(live: &LiveEngine, by: &Actor, kind: ObjectKind, id: RecordI
 }
 
 /// Finds the record. Fails if a file owns it.
-fn editable(engine: &Engine, kind: ObjectKind, id: RecordId) -> AdminResult<Arc<Record>> {
+fn find_editable_record(engine: &Engine, kind: ObjectKind, id: RecordId) -> AdminResult<Arc<Record>> {
     let record = engine.registry.records.get(kind, id).ok_or(AdminError::not_found(kind))?;
     refuse_if_in_files(record)?;
     Ok(record.clone())
@@ -137,7 +137,7 @@ fn refuse_if_scope_restrictions_lost(
     successor: Option<&Declaration>,
 ) -> AdminResult<()> {
     let Declaration::Scope(scope) = &record.declared.declaration else { return Ok(()) };
-    if !scope.is_restricted() {
+    if !scope.has_roles_or_usage_limit() {
         return Ok(());
     }
     // Whether the edited scope still has this name, or has it as a value if it is structured.

@@ -24,7 +24,7 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
         }
         RegistryEdit::Create { declared, unused_until } => {
             check_and_ensure_signing_keys(engine, &declared).await?;
-            writes.extend(reserve_name(engine, &declared).await?);
+            writes.extend(check_name_and_purge_retired(engine, &declared).await?);
             writes.push(RegistryWrite::Insert { declared, disabled: false, created_at: now, unused_until });
         }
         RegistryEdit::Replace { old, declared, ends_tokens } => {
@@ -40,7 +40,7 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
             }
             if old.declared.declaration.key() != declared.declaration.key() {
                 writes.push(tombstone_for(&old)?);
-                writes.extend(reserve_name(engine, &declared).await?);
+                writes.extend(check_name_and_purge_retired(engine, &declared).await?);
             }
             let invalidation = if ends_tokens {
                 Some(Invalidation::Tokens)
@@ -75,7 +75,7 @@ async fn check_and_ensure_signing_keys(engine: &Engine, declared: &DeclaredObjec
     let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
     let Services { store, vault, clock, .. } = &engine.services;
     let missing: Vec<_> = client
-        .signing_algorithms()
+        .declared_signing_algorithms()
         .filter(|algorithm| engine.keys.signer(*algorithm, clock.now()).is_err())
         .collect();
     if !missing.is_empty() {
@@ -85,19 +85,22 @@ async fn check_and_ensure_signing_keys(engine: &Engine, declared: &DeclaredObjec
 }
 
 /// Checks that the name is free. If a retired record has it, this returns the write that purges that record.
-async fn reserve_name(engine: &Engine, declared: &DeclaredObject) -> AdminResult<Option<RegistryWrite>> {
+async fn check_name_and_purge_retired(
+    engine: &Engine,
+    declared: &DeclaredObject,
+) -> AdminResult<Option<RegistryWrite>> {
     let (kind, name) = declared.declaration.key();
     if let Some(existing) = engine.registry.records.named(kind, name) {
         refuse_if_in_files(existing)?;
         return Err(AdminError::Conflict(format!("the {kind} {name:?} exists already")));
     }
     let retired = engine.services.store.find_retired(kind, name).await?;
-    retired.map(|retired| purge_retired(&retired, engine.services.clock.now())).transpose()
+    retired.map(|retired| purge_write_if_allowed(&retired, engine.services.clock.now())).transpose()
 }
 
 /// Returns the write that frees a retired record's name. It fails if a revert could still revive the record,
 /// or if the record is disabled, since reusing the name would undo the emergency stop.
-pub fn purge_retired(retired: &Record, now: Timestamp) -> AdminResult<RegistryWrite> {
+pub fn purge_write_if_allowed(retired: &Record, now: Timestamp) -> AdminResult<RegistryWrite> {
     let (kind, name) = retired.declared.declaration.key();
     let origin = &retired.declared.origin;
     let can_be_revived = ObjectKind::TOKEN_OWNERS.contains(&kind)

@@ -72,7 +72,7 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
 
     // This replica's name, in the audit trail and for the other replicas.
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
-    let services = database.open(&Actor::of_server(&name)).await?;
+    let services = database.open_and_migrate(&Actor::of_server(&name)).await?;
     let start = StartupOptions {
         load_options: load_options.clone(),
         settings,
@@ -88,7 +88,7 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     let mut terminate = listen_for(SignalKind::terminate())?;
     let mut interrupt = listen_for(SignalKind::interrupt())?;
 
-    let example = request_to_try(&live.engine(), &load_options).unwrap_or_default();
+    let example = example_curl_command(&live.engine(), &load_options).unwrap_or_default();
     let management_line = management
         .as_ref()
         .map(|(_, address)| format!("\nManagement API: {scheme}://{address}"))
@@ -157,7 +157,7 @@ fn bind(ListenAddress { address, .. }: ListenAddress) -> std::io::Result<TcpList
 
 /// A `curl` command that the operator can paste: a token request if a suitable client exists, or else a
 /// request for the discovery document. It contains no secret, and runs `secret show` to get one.
-fn request_to_try(engine: &Engine, load_options: &LoadOptions) -> Option<String> {
+fn example_curl_command(engine: &Engine, load_options: &LoadOptions) -> Option<String> {
     // The example uses HTTP Basic, and puts the client id into a shell command without quoting or encoding it.
     let usable = engine.registry.clients().filter(|client| {
         client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)

@@ -46,7 +46,7 @@ impl CliError {
     pub fn report(self, format: OutputFormat) -> ExitCode {
         match (self, format) {
             (Self::Config(diagnostics), OutputFormat::Text) => {
-                print_stderr(format!("{}{}", diagnostics.clone().sorted(), count_diagnostics(&diagnostics)))
+                print_stderr(format!("{}{}", diagnostics.clone().sorted(), diagnostics_summary(&diagnostics)))
             }
             (Self::Other(message), OutputFormat::Text) => print_stderr(format!("error: {message}")),
             (Self::Config(diagnostics), OutputFormat::Json) => {
@@ -144,15 +144,15 @@ fn value_or_none(value: &Value) -> String {
 }
 
 /// A number with its noun, such as "1 client" or "2 clients".
-pub fn count(number: usize, noun: &str) -> String {
+pub fn count_with_noun(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 /// A summary such as "2 errors, 1 warning".
-pub fn count_diagnostics(diagnostics: &Diagnostics) -> String {
+pub fn diagnostics_summary(diagnostics: &Diagnostics) -> String {
     // Sorting removes duplicates, so that the counts match what is printed.
     let diagnostics = diagnostics.clone().sorted();
-    let count_of = |severity, noun| count(diagnostics.count(severity), noun);
+    let count_of = |severity, noun| count_with_noun(diagnostics.count(severity), noun);
     format!("{}, {}", count_of(Severity::Error, "error"), count_of(Severity::Warning, "warning"))
 }
 

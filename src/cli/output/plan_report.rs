@@ -4,7 +4,8 @@ use clap::ValueEnum;
 use serde_json::{Value, json};
 
 use super::{
-    CliError, OutputFormat, count, escape_unprintable, print_json, print_line, print_stderr, value_or_none,
+    CliError, OutputFormat, count_with_noun, escape_unprintable, print_json, print_line, print_stderr,
+    value_or_none,
 };
 use crate::{
     config::Diagnostics,
@@ -74,8 +75,11 @@ impl PlanReport {
             let items: String = changes.iter().map(as_markdown).collect();
             print_line(format_args!("\n### {title}\n\n{}", items.trim_end()))?;
         }
-        let warnings: String =
-            self.warnings.iter().map(|warning| format!("\n- {}", code(&warning.headline()))).collect();
+        let warnings: String = self
+            .warnings
+            .iter()
+            .map(|warning| format!("\n- {}", markdown_code_span(&warning.headline())))
+            .collect();
         if !warnings.is_empty() {
             print_line(format_args!("\n### Warnings\n{warnings}"))?;
         }
@@ -144,7 +148,7 @@ fn as_text(change: &ReviewedChange) -> String {
     let mut lines = vec![format!("{} {sign} {verb} {kind} {name} ({origin})", mark(change.widens))];
     for field in shown_fields(change) {
         let mut line = format!("    {} {}: {}", mark(field.widens), field.field, difference(field));
-        if let Some(field_origin) = distinct_origin(field, change) {
+        if let Some(field_origin) = field_origin_if_different(field, change) {
             line += &format!("  ({field_origin})");
         }
         lines.push(line);
@@ -159,15 +163,25 @@ fn as_markdown(change: &ReviewedChange) -> String {
     let mark = |widens| if widens { "⚠️ " } else { "" };
     let kind = kind.replace('_', " ");
 
-    let mut text = format!("- {}**{verb} {kind}** {} in {}\n", mark(change.widens), code(name), code(origin));
+    let mut text = format!(
+        "- {}**{verb} {kind}** {} in {}\n",
+        mark(change.widens),
+        markdown_code_span(name),
+        markdown_code_span(origin)
+    );
     for field in shown_fields(change) {
-        text += &format!("  - {}{}: {}", mark(field.widens), code(&field.field), code(&difference(field)));
-        if let Some(field_origin) = distinct_origin(field, change) {
-            text += &format!(" in {}", code(field_origin));
+        text += &format!(
+            "  - {}{}: {}",
+            mark(field.widens),
+            markdown_code_span(&field.field),
+            markdown_code_span(&difference(field))
+        );
+        if let Some(field_origin) = field_origin_if_different(field, change) {
+            text += &format!(" in {}", markdown_code_span(field_origin));
         }
         text.push('\n');
     }
-    for note in notes(change, &code) {
+    for note in notes(change, &markdown_code_span) {
         text += &format!("  - {note}\n");
     }
     text
@@ -179,7 +193,7 @@ fn shown_fields(change: &ReviewedChange) -> &[FieldChange] {
 }
 
 /// Where a field is declared, if that differs from where its object is.
-fn distinct_origin<'f>(field: &'f FieldChange, change: &ReviewedChange) -> Option<&'f str> {
+fn field_origin_if_different<'f>(field: &'f FieldChange, change: &ReviewedChange) -> Option<&'f str> {
     field.origin.as_deref().filter(|origin| *origin != change.origin)
 }
 
@@ -251,14 +265,14 @@ fn notes(change: &ReviewedChange, quote: &dyn Fn(&str) -> String) -> Vec<String>
 fn describe_affected(affected: &AffectedTokens) -> String {
     format!(
         "{}, in {} of {}",
-        count(affected.tokens, "stored token"),
-        count(affected.grants(), "grant"),
-        count(affected.users(), "user")
+        count_with_noun(affected.tokens, "stored token"),
+        count_with_noun(affected.grants(), "grant"),
+        count_with_noun(affected.users(), "user")
     )
 }
 
 /// Formats text as a Markdown code span, in which nothing is markup (CommonMark section 6.1).
-fn code(text: &str) -> String {
+fn markdown_code_span(text: &str) -> String {
     let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
     let fence = "`".repeat(longest + 1);
     let pad = if longest > 0 { " " } else { "" };

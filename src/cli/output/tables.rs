@@ -24,7 +24,7 @@ pub fn clients(clients: &[ClientRow]) -> String {
             Some(reason) => format!("{}; {reason}", client.origin),
             None => client.origin.clone(),
         };
-        rows.push([client.client_id.clone(), state(client.state), time(client.last_used), origin]);
+        rows.push([client.client_id.clone(), state_cell(client.state), time_cell(client.last_used), origin]);
         // A single secret without an expiry would only repeat its client's row.
         if client.secrets.len() > 1 || client.secrets.iter().any(|secret| secret.expires.is_some()) {
             rows.extend(client.secrets.iter().map(secret_row));
@@ -37,24 +37,24 @@ fn secret_row(secret: &SecretRow) -> [String; 4] {
     let end = secret.expires.map(|expires| format!(", until {expires}")).unwrap_or_default();
     let source = secret.source.as_deref().unwrap_or("the API");
     let state = if secret.replaced { "replaced" } else { "" };
-    [format!("  {}", secret.field), state.into(), time(secret.last_used), format!("{source}{end}")]
+    [format!("  {}", secret.field), state.into(), time_cell(secret.last_used), format!("{source}{end}")]
 }
 
 pub fn users(users: &[UserRow]) -> String {
     let rows = users.iter().map(|user| {
         let username = user.username.clone().unwrap_or_else(|| "-".into());
-        [user.sub.clone(), username, state(user.state), time(user.last_login), user.origin.clone()]
+        [user.sub.clone(), username, state_cell(user.state), time_cell(user.last_login), user.origin.clone()]
     });
     table(["SUB", "USERNAME", "STATE", "LAST LOGIN", "ORIGIN"], rows.collect())
 }
 
 pub fn keys(keys: &[KeyRow]) -> String {
     let rows = keys.iter().map(|key| {
-        let [from, until, published] = [key.signs_from, key.signs_until, key.published_until].map(time);
+        let [from, until, published] = [key.signs_from, key.signs_until, key.published_until].map(time_cell);
         [
             key.kid.clone(),
             key.algorithm.to_string(),
-            state(key.state),
+            state_cell(key.state),
             key.origin.into(),
             from,
             until,
@@ -68,11 +68,11 @@ pub fn keys(keys: &[KeyRow]) -> String {
 }
 
 /// The name that a state has in JSON.
-fn state(state: impl serde::Serialize) -> String {
+fn state_cell(state: impl serde::Serialize) -> String {
     json!(state).as_str().unwrap_or_default().to_owned()
 }
 
-fn time(time: Option<Timestamp>) -> String {
+fn time_cell(time: Option<Timestamp>) -> String {
     time.map_or_else(|| "-".into(), |time| time.to_string())
 }
 

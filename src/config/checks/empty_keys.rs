@@ -32,11 +32,11 @@ pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
     let client_keys: Vec<_> = client_keys.map(|key| key.name).collect();
 
     let mut errors = Vec::new();
-    errors.extend(check_items(&tree.clients, &client_keys));
-    errors.extend(check_items(&tree.scopes, &SCOPE_KEYS));
-    errors.extend(check_items(&tree.apis, &API_KEYS));
-    errors.extend(check_items(&tree.providers, &PROVIDER_KEYS));
-    errors.extend(check_items(&tree.plugins, &PLUGIN_KEYS));
+    errors.extend(check_items_for_blank_keys(&tree.clients, &client_keys));
+    errors.extend(check_items_for_blank_keys(&tree.scopes, &SCOPE_KEYS));
+    errors.extend(check_items_for_blank_keys(&tree.apis, &API_KEYS));
+    errors.extend(check_items_for_blank_keys(&tree.providers, &PROVIDER_KEYS));
+    errors.extend(check_items_for_blank_keys(&tree.plugins, &PLUGIN_KEYS));
     errors.extend(check_emptied_server_file(tree));
 
     // For the keys that are passed to `check_not_empty`, `[]` or `{}` would count as absent too.
@@ -57,7 +57,7 @@ pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
     errors
 }
 
-fn check_items<'t, T>(
+fn check_items_for_blank_keys<'t, T>(
     items: &'t [Located<T>],
     fields: &'t [&'static str],
 ) -> impl Iterator<Item = Diagnostic> {
@@ -66,14 +66,15 @@ fn check_items<'t, T>(
 
 /// Reports each of `fields` that is written with nothing after it.
 fn check_not_blank(location: &SourceLocation, fields: &[&'static str]) -> impl Iterator<Item = Diagnostic> {
-    let blank =
-        fields.iter().filter(|field| location.node.field(field).is_some_and(|value| value.is_blank()));
+    let blank = fields
+        .iter()
+        .filter(|field| location.node.value_at_path(field).is_some_and(|value| value.is_blank()));
     blank.map(|field| empty_key_error(location, field))
 }
 
 /// Reports `field` if it is written as `[]` or `{}`.
 fn check_not_empty(location: &SourceLocation, field: &'static str) -> Option<Diagnostic> {
-    let value = location.node.field(field)?;
+    let value = location.node.value_at_path(field)?;
     let is_empty = matches!(value.items(), Some([])) || matches!(value.entries(), Some([]));
     is_empty.then(|| empty_key_error(location, field))
 }

@@ -11,21 +11,22 @@ impl ConfigTree {
     pub fn warn_of_expiring_secrets(&mut self, now: Timestamp) {
         for client in &self.clients {
             let owner = format!("client {:?}", client.value.client.client_id);
-            let has_successor = client.secrets().any(|(secret, _)| near_expiry(secret, now).is_none());
+            let has_successor =
+                client.secrets().any(|(secret, _)| expiry_if_past_or_near(secret, now).is_none());
             for (secret, location) in client.secrets() {
-                if let Some(expires) = near_expiry(secret, now) {
+                if let Some(expires) = expiry_if_past_or_near(secret, now) {
                     let expiry = Expiry { owner: &owner, field: "secret", expires, has_successor };
                     self.diagnostics.push(location.diagnostic(expiry.warning(now)));
                 }
             }
-            if let Some(expires) = client.api_key().and_then(|api_key| near_expiry(api_key, now)) {
+            if let Some(expires) = client.api_key().and_then(|api_key| expiry_if_past_or_near(api_key, now)) {
                 let expiry = Expiry { owner: &owner, field: "api_key", expires, has_successor: false };
                 self.diagnostics.push(client.location.diagnostic(expiry.warning(now)));
             }
         }
 
         for user in &self.users {
-            if let Some(expires) = near_expiry(&user.value.password, now) {
+            if let Some(expires) = expiry_if_past_or_near(&user.value.password, now) {
                 let owner = format!("user {:?}", user.value.user.username);
                 let expiry = Expiry { owner: &owner, field: "password", expires, has_successor: false };
                 self.diagnostics.push(user.location.diagnostic(expiry.warning(now)));
@@ -35,7 +36,7 @@ impl ConfigTree {
 }
 
 /// The secret's expiry, if it is in the past or within the warning period.
-fn near_expiry(secret: &Secret, now: Timestamp) -> Option<Timestamp> {
+fn expiry_if_past_or_near(secret: &Secret, now: Timestamp) -> Option<Timestamp> {
     secret.expires.filter(|expires| *expires <= now + Credential::EXPIRY_WARNING_PERIOD)
 }
 

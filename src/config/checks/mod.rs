@@ -64,12 +64,12 @@ impl<'t> TreeChecker<'t> {
             self.report(location, policy::check_api(api, &catalog));
         }
         self.diagnostics.extend(empty_keys::check(tree));
-        self.check_subjects();
+        self.check_unique_subjects();
 
         let clients =
             tree.clients.iter().map(|entry| (entry.value.client.client_id.as_str(), entry)).collect();
         self.check_whitelists(&clients, &catalog);
-        self.check_audiences(&clients);
+        self.check_team_audiences(&clients);
 
         for Located { value: entry, location } in &tree.users {
             self.report(location, entry.check());
@@ -139,7 +139,7 @@ impl<'t> TreeChecker<'t> {
 
     /// Checks that a team's client does not list, as an `audience`, the id of a client of the platform or of another
     /// team. Its access tokens could otherwise pass for the ID tokens of that client.
-    fn check_audiences(&mut self, clients: &ClientsById<'t>) {
+    fn check_team_audiences(&mut self, clients: &ClientsById<'t>) {
         let mut clients_by_audience = HashMap::<_, Vec<_>>::new();
         for (client_id, client) in clients {
             clients_by_audience.entry(Audience::normalised(client_id)).or_default().push(*client);

@@ -20,7 +20,7 @@ pub fn check(tree: &mut ConfigTree) {
                 Some(rule_location) => rule_location.file_and_line(),
                 None => violation.origin.to_string(),
             };
-            tree.diagnostics.push(location.diagnostic(explain(
+            tree.diagnostics.push(location.diagnostic(describe_broken_rule(
                 violation,
                 &entry.client.client_id,
                 &declared_at,
@@ -65,7 +65,7 @@ fn enabled_providers(tree: &ConfigTree) -> impl Iterator<Item = &str> {
     is_enabled.into_iter().filter(|(_, is_enabled)| *is_enabled).map(|(id, _)| id)
 }
 
-fn explain(violation: RuleViolation, client_id: &str, declared_at: &str) -> Violation {
+fn describe_broken_rule(violation: RuleViolation, client_id: &str, declared_at: &str) -> Violation {
     let rule = violation.rule;
     match violation.evaluation_error {
         None => Violation::error(

@@ -10,7 +10,7 @@ use crate::{
 pub fn check(server: &ServerSettings, catalog: &Catalog<'_>) -> Vec<Violation> {
     let mut violations = check_registration_scopes(server, catalog);
     for (field, secret) in server.all_secrets() {
-        violations.extend(secret.check_non_secret(field).or_else(|| secret.check_hash_cost(field)));
+        violations.extend(secret.check_text_is_real_secret(field).or_else(|| secret.check_hash_cost(field)));
     }
     violations.extend(check_issuer(server));
     violations.extend(policy::check_token_format(&server.tokens.format, catalog));

@@ -60,7 +60,7 @@ impl<'t> TreeChecker<'t> {
 
     /// Checks that each `sub` identifies only one client or user. Otherwise a token of one could pass for a token
     /// of the other.
-    pub(super) fn check_subjects(&mut self) {
+    pub(super) fn check_unique_subjects(&mut self) {
         let prefix_owners = self.check_subject_prefixes();
         let mut seen = HashMap::new();
         for Subject { sub, field, location } in self.subjects() {

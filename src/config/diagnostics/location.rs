@@ -51,7 +51,7 @@ impl SourceLocation {
 
     /// The origin that is stored with the object.
     pub fn origin(&self) -> Origin {
-        Origin::File { path: self.file.name.clone(), line: self.node.position.line }
+        Origin::File { path: self.file.relative_path.clone(), line: self.node.position.line }
     }
 
     /// The path of the file, as the user would type it.
@@ -65,7 +65,7 @@ impl SourceLocation {
     }
 
     /// Whether the object has `adopt: true`, and so may take over an object that an API created.
-    pub fn adopts(&self) -> bool {
+    pub fn has_adopt_flag(&self) -> bool {
         self.node.entry("adopt").is_some_and(|entry| decode(&entry.value).unwrap_or(false))
     }
 
@@ -115,7 +115,7 @@ impl SourceLocation {
     /// Whether `patterns` would put the file in a delegated folder. They may be the `server.delegated` of an earlier
     /// config.
     pub fn is_delegated_by(&self, patterns: &[FolderPattern]) -> bool {
-        is_delegated(&self.file.name, patterns)
+        is_delegated(&self.file.relative_path, patterns)
     }
 
     /// Whether the authors of this file may also write the file at `path`, which is relative to a `--config`. The

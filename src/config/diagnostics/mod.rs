@@ -66,7 +66,7 @@ impl Diagnostic {
             column: Some(position.column),
             ..Self::for_path(&file.path, message, remedy)
         };
-        if !file.take_quote(severity) {
+        if !file.take_line_quote_allowance(severity) {
             return diagnostic;
         }
 

@@ -9,7 +9,7 @@ use super::{Adoption, Located};
 use crate::{
     config::{
         Diagnostic, Secret, SourceLocation,
-        syntax::{SyntaxError, decode_part, decode_with_siblings},
+        syntax::{SyntaxError, decode_allowing_keys, decode_known_keys},
     },
     model::Client,
     policy::Violation,
@@ -37,14 +37,14 @@ struct ClientSecretKeys {
 
 impl ClientEntry {
     pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
-        let client = decode_with_siblings(&location.node, &["secret", "secrets", "api_key", "adopt"])?;
-        // This only checks that `adopt` is a boolean. `SourceLocation::adopts` reads its value.
-        decode_part::<Adoption>(&location.node)?;
+        let client = decode_allowing_keys(&location.node, &["secret", "secrets", "api_key", "adopt"])?;
+        // This only checks that `adopt` is a boolean. `SourceLocation::has_adopt_flag` reads its value.
+        decode_known_keys::<Adoption>(&location.node)?;
 
-        let mut secret_keys: ClientSecretKeys = decode_part(&location.node)?;
+        let mut secret_keys: ClientSecretKeys = decode_known_keys(&location.node)?;
         let ClientSecretKeys { secret, secrets, api_key } = &mut secret_keys;
         for secret in secret.iter_mut().chain(secrets.iter_mut().flatten()).chain(api_key) {
-            secret.resolve_path_in(&location.file);
+            secret.resolve_and_confine_path(&location.file);
         }
         Ok(Self { client, secret_keys })
     }
@@ -67,12 +67,12 @@ impl ClientEntry {
     ) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
         for (secret, location) in self.located_secrets(location) {
-            if let Some(violation) = secret.escapes_delegation("secret", &location.file) {
+            if let Some(violation) = secret.check_allowed_for_team("secret", &location.file) {
                 errors.push(location.diagnostic(violation));
             }
         }
         if let Some(api_key) = &self.secret_keys.api_key
-            && let Some(violation) = api_key.escapes_delegation("api_key", &location.file)
+            && let Some(violation) = api_key.check_allowed_for_team("api_key", &location.file)
         {
             errors.push(location.diagnostic(violation));
         }

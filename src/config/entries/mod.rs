@@ -21,7 +21,7 @@ pub use user::UserEntry;
 
 use super::{
     SourceLocation,
-    syntax::{Node, SyntaxError, decode_part, decode_with_siblings},
+    syntax::{Node, SyntaxError, decode_allowing_keys, decode_known_keys},
 };
 
 /// An item of a list, with the location at which it is declared.
@@ -36,7 +36,7 @@ impl<T> Located<T> {
     }
 }
 
-/// The `adopt` key. It is never stored, so `SourceLocation::adopts` reads it from the file.
+/// The `adopt` key. It is never stored, so `SourceLocation::has_adopt_flag` reads it from the file.
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Adoption {
     /// Set to `true` to let this file take over an object of the same name that was created through an API. Without it, such an object makes the reload fail.
@@ -46,8 +46,8 @@ pub(super) struct Adoption {
 
 /// Decodes an item that may also have the key `adopt`.
 pub(super) fn decode_adoptable<T: DeserializeOwned>(node: &Node) -> Result<T, SyntaxError> {
-    let value = decode_with_siblings(node, &["adopt"])?;
+    let value = decode_allowing_keys(node, &["adopt"])?;
     // This only checks that `adopt` is a boolean.
-    decode_part::<Adoption>(node)?;
+    decode_known_keys::<Adoption>(node)?;
     Ok(value)
 }

@@ -126,7 +126,7 @@ impl PluginEntry {
     }
 
     /// Whether this is the plugin called `name`, and it has the claims hook.
-    pub fn has_claims_hook(&self, name: &str) -> bool {
+    pub fn is_claims_hook_named(&self, name: &str) -> bool {
         self.name == name && self.hooks.contains(&Hook::Claims)
     }
 
@@ -147,7 +147,7 @@ impl PluginEntry {
     }
 
     /// The key that names the plugin's code, at which to report an error about that code.
-    pub fn code_key(&self) -> &'static str {
+    pub fn library_or_command_key(&self) -> &'static str {
         if self.library.is_some() { "library" } else { "command" }
     }
 
@@ -170,7 +170,7 @@ impl PluginEntry {
 
         if has_library == has_command {
             violations.push(Violation::error(
-                self.code_key(),
+                self.library_or_command_key(),
                 "a plugin needs exactly one of `library` and `command`",
                 "write `library: name`, or a list as in `command: [python3, plugin.py]`",
             ));
@@ -244,8 +244,9 @@ impl PluginEntry {
     fn check_secrets(&self) -> Vec<Violation> {
         let mut violations = Vec::new();
         for (name, secret) in &self.secrets {
-            for violation in
-                [secret.check_readable("secrets"), secret.check_inline("secrets")].into_iter().flatten()
+            for violation in [secret.check_usable_by_server("secrets"), secret.check_inline("secrets")]
+                .into_iter()
+                .flatten()
             {
                 violations.push(violation.at_item(name));
             }

@@ -7,7 +7,7 @@ use crate::{
     config::{
         InputFiles, Secret, SourceLocation,
         load::read_text,
-        syntax::{SyntaxError, decode_part, decode_with_siblings},
+        syntax::{SyntaxError, decode_allowing_keys, decode_known_keys},
     },
     fetch::parse_roots,
     model::{ByteSize, Provider, TrustedRoots},
@@ -33,8 +33,8 @@ struct SecretKey {
 
 impl ProviderEntry {
     pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
-        let provider = decode_with_siblings(&location.node, &["secret"])?;
-        let SecretKey { mut secret } = decode_part(&location.node)?;
+        let provider = decode_allowing_keys(&location.node, &["secret"])?;
+        let SecretKey { mut secret } = decode_known_keys(&location.node)?;
         if let Some(secret) = &mut secret {
             secret.resolve_path(location.folder());
         }
@@ -68,7 +68,7 @@ impl ProviderEntry {
         let mut violations = policy::check_provider(&self.provider, self.secret.is_some());
         let Some(secret) = &self.secret else { return violations };
 
-        violations.extend(secret.check_readable("secret").or_else(|| secret.check_inline("secret")));
+        violations.extend(secret.check_usable_by_server("secret").or_else(|| secret.check_inline("secret")));
         if secret.is_generated() {
             let message = "this secret cannot be generated, because the provider issues it";
             violations.push(Violation::error("secret", message, "use {env: NAME} or {file: path}"));

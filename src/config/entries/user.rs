@@ -6,7 +6,7 @@ use serde::Deserialize;
 use crate::{
     config::{
         Secret, SourceLocation,
-        syntax::{SyntaxError, decode_part, decode_with_siblings},
+        syntax::{SyntaxError, decode_allowing_keys, decode_known_keys},
     },
     model::LocalUser,
     policy::{self, Violation},
@@ -29,8 +29,8 @@ struct PasswordKey {
 
 impl UserEntry {
     pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
-        let user = decode_with_siblings(&location.node, &["password"])?;
-        let PasswordKey { mut password } = decode_part(&location.node)?;
+        let user = decode_allowing_keys(&location.node, &["password"])?;
+        let PasswordKey { mut password } = decode_known_keys(&location.node)?;
         password.resolve_path(location.folder());
         Ok(Self { user, password })
     }

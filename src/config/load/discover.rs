@@ -43,12 +43,12 @@ pub struct DiscoveredFile {
     /// The path as the user would type it, starting with its `--config`.
     pub path: PathBuf,
     /// The path relative to its `--config`.
-    pub name: PathBuf,
+    pub relative_path: PathBuf,
     /// The canonical path, with all symbolic links resolved.
-    pub target: PathBuf,
+    pub canonical_path: PathBuf,
     pub format: FileFormat,
     /// The index of its `--config`.
-    pub root: usize,
+    pub root_index: usize,
     /// The delegated folder that contains the file. `None` for a file of the platform.
     pub team: Option<Arc<Team>>,
 }
@@ -107,7 +107,9 @@ pub fn list_files(roots: &[PathBuf], delegated: &[FolderPattern]) -> FileListing
     }
 
     // The platform's files come first. A conflict is reported at the later declaration, which should be the team's.
-    walk.listing.files.sort_by_cached_key(|file| (file.team.is_some(), file.root, file.name.clone()));
+    walk.listing
+        .files
+        .sort_by_cached_key(|file| (file.team.is_some(), file.root_index, file.relative_path.clone()));
     walk.listing
 }
 
@@ -134,7 +136,7 @@ struct FolderWalk<'a> {
 /// A file or folder that a `.grantryignore` excludes.
 struct IgnoredPath {
     /// The path relative to its `--config`.
-    name: PathBuf,
+    relative_path: PathBuf,
     ignore_file: Arc<IgnoreFile>,
 }
 
@@ -142,8 +144,8 @@ struct IgnoredPath {
 #[derive(Clone)]
 struct WalkPosition {
     path: PathBuf,
-    name: PathBuf,
-    root: usize,
+    relative_path: PathBuf,
+    root_index: usize,
     team: Option<Arc<Team>>,
     /// The platform's `.grantryignore` files in the parent folders, the outermost first.
     platform_ignore_files: Vec<Arc<IgnoreFile>>,
@@ -155,7 +157,7 @@ impl WalkPosition {
     /// The `.grantryignore` that excludes this path. Among the platform's, the nearest one with a matching pattern
     /// decides, as in Git. A team's `.grantryignore` cannot include again what another one excludes.
     fn ignored_by(&self, is_folder: bool) -> Option<Arc<IgnoreFile>> {
-        let verdict = |file: &Arc<IgnoreFile>| file.ignores(&self.name, is_folder);
+        let verdict = |file: &Arc<IgnoreFile>| file.ignores(&self.relative_path, is_folder);
         let nearest = self.platform_ignore_files.iter().rev().find(|file| verdict(file).is_some());
         nearest.into_iter().chain(&self.team_ignore_files).find(|file| verdict(file) == Some(true)).cloned()
     }
@@ -163,7 +165,7 @@ impl WalkPosition {
     /// Whether a link here may lead to `target`. In a delegated folder, the target must exist and be inside it.
     fn may_link_to(&self, target: &io::Result<PathBuf>) -> bool {
         let Some(team) = &self.team else { return true };
-        target.as_ref().is_ok_and(|path| path.starts_with(&team.target))
+        target.as_ref().is_ok_and(|path| path.starts_with(&team.canonical_path))
     }
 }
 
@@ -177,8 +179,8 @@ impl FolderWalk<'_> {
     fn visit_root(&mut self, index: usize, path: &Path) -> io::Result<()> {
         let mut position = WalkPosition {
             path: path.to_owned(),
-            name: PathBuf::new(),
-            root: index,
+            relative_path: PathBuf::new(),
+            root_index: index,
             team: None,
             platform_ignore_files: Vec::new(),
             team_ignore_files: Vec::new(),
@@ -191,7 +193,7 @@ impl FolderWalk<'_> {
         let Some(format) = FileFormat::from_extension(path) else {
             return Err(io::Error::other("it is not .yaml, .yml or .toml"));
         };
-        position.name = path.file_name().unwrap_or_default().into();
+        position.relative_path = path.file_name().unwrap_or_default().into();
         self.visit_file(position, target, format);
         Ok(())
     }
@@ -200,9 +202,16 @@ impl FolderWalk<'_> {
         if self.skip_if_ignored_in_team(&position, &target) {
             return;
         }
-        let WalkPosition { path, name, root, team, .. } = position;
+        let WalkPosition { path, relative_path: name, root_index: root, team, .. } = position;
         if self.seen.insert(target.clone()) {
-            self.listing.files.push(DiscoveredFile { path, name, target, format, root, team });
+            self.listing.files.push(DiscoveredFile {
+                path,
+                relative_path: name,
+                canonical_path: target,
+                format,
+                root_index: root,
+                team,
+            });
         }
     }
 
@@ -211,8 +220,11 @@ impl FolderWalk<'_> {
             return Ok(());
         }
         if self.is_team_folder(&position) {
-            self.listing.teams.push(position.name.clone());
-            position.team = Some(Arc::new(Team { name: position.name.clone(), target: target.to_owned() }));
+            self.listing.teams.push(position.relative_path.clone());
+            position.team = Some(Arc::new(Team {
+                name: position.relative_path.clone(),
+                canonical_path: target.to_owned(),
+            }));
         }
         self.listing.folders.push(target.to_owned());
 
@@ -250,9 +262,12 @@ impl FolderWalk<'_> {
     }
 
     fn visit_entry(&mut self, parent: &WalkPosition, FolderEntry { name, path, kind }: FolderEntry) {
-        let position =
-            WalkPosition { path: parent.path.join(&name), name: parent.name.join(&name), ..parent.clone() };
-        let format = FileFormat::from_extension(&position.name);
+        let position = WalkPosition {
+            path: parent.path.join(&name),
+            relative_path: parent.relative_path.join(&name),
+            ..parent.clone()
+        };
+        let format = FileFormat::from_extension(&position.relative_path);
         // A link is classified by its name, so that the result reveals nothing about the target of a team's link.
         let is_folder = kind.is_dir() || (kind.is_symlink() && format.is_none());
         if !is_folder && format.is_none() {
@@ -262,14 +277,14 @@ impl FolderWalk<'_> {
             && is_folder
             && position.team.is_none()
             && !self.is_team_folder(&position)
-            && self.delegated.iter().any(|pattern| pattern.may_match_at_or_below(&position.name));
+            && self.delegated.iter().any(|pattern| pattern.may_match_at_or_below(&position.relative_path));
 
         if let Some(ignore_file) = position.ignored_by(is_folder) {
             self.listing.ignored.push(SkippedFile::ignored(&position.path, &ignore_file));
             // `skip_if_ignored_in_team` looks up canonical paths. An ignored link that may lead to teams' folders is
             // therefore recorded by its target, so that no other path can bring those folders back.
             let target = if is_link_above_teams { fs::canonicalize(&path).unwrap_or(path) } else { path };
-            self.ignored.insert(target, IgnoredPath { name: position.name, ignore_file });
+            self.ignored.insert(target, IgnoredPath { relative_path: position.relative_path, ignore_file });
         } else if is_link_above_teams {
             self.links_above_teams.push_back((position, path));
         } else if kind.is_symlink() {
@@ -286,8 +301,9 @@ impl FolderWalk<'_> {
         let target = fs::canonicalize(link);
         // A dangling link without an extension counts as a folder, and so is an error. Skipping it would remove all
         // the clients that the folder declared.
-        let is_folder = target.as_ref().map_or(position.name.extension().is_none(), |target| target.is_dir());
-        let format = FileFormat::from_extension(&position.name);
+        let is_folder =
+            target.as_ref().map_or(position.relative_path.extension().is_none(), |target| target.is_dir());
+        let format = FileFormat::from_extension(&position.relative_path);
         if !is_folder && format.is_none() {
             return Ok(());
         }
@@ -312,7 +328,7 @@ impl FolderWalk<'_> {
             return false;
         };
         let remainder = target.strip_prefix(ancestor).unwrap_or(target);
-        let mut folder: PathBuf = ignored.name.iter().chain(remainder).collect();
+        let mut folder: PathBuf = ignored.relative_path.iter().chain(remainder).collect();
         if !target.is_dir() {
             folder.pop();
         }
@@ -334,7 +350,7 @@ impl FolderWalk<'_> {
         }
 
         let target = target.unwrap_or_else(|_| disk_path.to_owned());
-        match IgnoreFile::read(&path, &position.name, &target) {
+        match IgnoreFile::read(&path, &position.relative_path, &target) {
             Ok(file) if position.team.is_some() => position.team_ignore_files.push(Arc::new(file)),
             Ok(file) => position.platform_ignore_files.push(Arc::new(file)),
             Err(cause) => self.listing.broken_ignore_files.push((path, cause)),
@@ -344,10 +360,10 @@ impl FolderWalk<'_> {
 
     /// Whether `position` is a delegated folder itself, as opposed to a path inside or outside one.
     fn is_team_folder(&self, position: &WalkPosition) -> bool {
-        let is_below_root = !position.name.as_os_str().is_empty();
+        let is_below_root = !position.relative_path.as_os_str().is_empty();
         position.team.is_none()
             && is_below_root
-            && self.delegated.iter().any(|pattern| pattern.matches(&position.name))
+            && self.delegated.iter().any(|pattern| pattern.matches(&position.relative_path))
     }
 }
 

@@ -28,7 +28,7 @@ pub struct FileChanges {
     /// The files that were changed in place, and so have the same inode as before.
     pub rewritten: Vec<PathBuf>,
     /// The files that are new, or that have replaced another file.
-    pub added: Vec<PathBuf>,
+    pub added_or_replaced: Vec<PathBuf>,
     /// Whether a config file has disappeared.
     pub has_removed_file: bool,
     /// Whether the path of a config file leads to another target, as when git-sync or Kubernetes swaps a link.
@@ -42,7 +42,7 @@ struct FileStamp {
     size: u64,
     modified: (i64, i64),
     /// The ctime. Unlike `modified`, a copy cannot preserve it.
-    changed: (i64, i64),
+    ctime: (i64, i64),
 }
 
 fn stamp(path: &Path) -> Option<FileStamp> {
@@ -51,14 +51,14 @@ fn stamp(path: &Path) -> Option<FileStamp> {
         inode: file.ino(),
         size: file.len(),
         modified: (file.mtime(), file.mtime_nsec()),
-        changed: (file.ctime(), file.ctime_nsec()),
+        ctime: (file.ctime(), file.ctime_nsec()),
     })
 }
 
 impl InputFiles {
     pub(in crate::config) fn discover(roots: &[PathBuf], delegated: &[FolderPattern]) -> Self {
         let listing = discover::list_files(roots, delegated);
-        let files = listing.files.iter().map(|file| &file.target).chain(&listing.ignore_files);
+        let files = listing.files.iter().map(|file| &file.canonical_path).chain(&listing.ignore_files);
         let stamps = files.map(|target| (target.clone(), stamp(target))).collect();
         Self { roots: roots.to_vec(), delegated: delegated.to_vec(), listing, stamps }
     }
@@ -94,15 +94,15 @@ impl InputFiles {
                 (_, None) => {}
                 (Some(old), Some(new)) if old == *new => {}
                 (Some(old), Some(new)) if old.inode == new.inode => changes.rewritten.push(path.clone()),
-                (_, Some(_)) => changes.added.push(path.clone()),
+                (_, Some(_)) => changes.added_or_replaced.push(path.clone()),
             }
         }
         let targets: HashMap<_, _> =
-            self.listing.files.iter().map(|file| (&file.path, &file.target)).collect();
+            self.listing.files.iter().map(|file| (&file.path, &file.canonical_path)).collect();
         for old in &earlier.listing.files {
             match targets.get(&old.path) {
                 None => changes.has_removed_file = true,
-                Some(target) => changes.has_swapped_link |= **target != old.target,
+                Some(target) => changes.has_swapped_link |= **target != old.canonical_path,
             }
         }
         changes
@@ -120,14 +120,14 @@ impl InputFiles {
 
     /// The canonical paths of the config files and of each `.grantryignore`.
     pub fn config_files(&self) -> impl Iterator<Item = &Path> {
-        let files = self.listing.files.iter().map(|file| &file.target);
+        let files = self.listing.files.iter().map(|file| &file.canonical_path);
         files.chain(&self.listing.ignore_files).map(PathBuf::as_path)
     }
 
     /// The time since the latest change to any of the files. Returns `None` if there is no file, or if the file
     /// system's clock is more than a second ahead.
     pub fn time_since_last_change(&self) -> Option<Duration> {
-        let (seconds, nanoseconds) = self.stamps.values().flatten().map(|stamp| stamp.changed).max()?;
+        let (seconds, nanoseconds) = self.stamps.values().flatten().map(|stamp| stamp.ctime).max()?;
         let changed = UNIX_EPOCH + Duration::new(seconds.try_into().ok()?, nanoseconds.try_into().ok()?);
         match changed.elapsed() {
             Ok(age) => Some(age),
@@ -138,7 +138,7 @@ impl InputFiles {
 
     /// The time of the latest change to any of the files, in Unix seconds by the file system's clock.
     pub fn last_change(&self) -> Option<i64> {
-        self.stamps.values().flatten().map(|stamp| stamp.changed.0).max()
+        self.stamps.values().flatten().map(|stamp| stamp.ctime.0).max()
     }
 
     /// The folders to watch for changes. A watch on a file itself would end as soon as the file is replaced.

@@ -16,13 +16,13 @@ const KNOWN_NAMES: [(&str, &str); 3] = [
 
 /// Says why the file is skipped, if it belongs to another tool. A file that has any of Grantry's sections is never
 /// skipped, so that no declaration is lost in silence.
-pub(super) fn recognize(file: &DiscoveredFile, documents: &[Node]) -> Option<SkippedFile> {
+pub(super) fn skip_if_other_tools_file(file: &DiscoveredFile, documents: &[Node]) -> Option<SkippedFile> {
     let has_section = |document: &Node| SECTIONS.iter().any(|section| document.entry(section).is_some());
     if documents.iter().any(has_section) {
         return None;
     }
 
-    let reason = match KNOWN_NAMES.iter().find(|(name, _)| file.name.ends_with(name)) {
+    let reason = match KNOWN_NAMES.iter().find(|(name, _)| file.relative_path.ends_with(name)) {
         Some((_, reason)) => *reason,
         None if has_only_kubernetes_objects(documents) => "it is a Kubernetes manifest",
         None => return None,

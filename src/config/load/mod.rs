@@ -86,8 +86,10 @@ impl ConfigTree {
         let mut tree = Self { inputs, skipped: listing.ignored.clone(), ..Self::default() };
         tree.report_listing_errors(&listing);
 
-        let files: Vec<_> =
-            files.into_iter().filter_map(|(file, contents)| tree.accept_file(file, contents)).collect();
+        let files: Vec<_> = files
+            .into_iter()
+            .filter_map(|(file, contents)| tree.accept_if_parsed_config(file, contents))
+            .collect();
         tree.skipped.sort();
         // An unreadable path has its own error already, and may only seem to be empty.
         if listing.unreadable.is_empty() {
@@ -128,7 +130,11 @@ impl ConfigTree {
 
     /// Returns the file's documents. Returns `None` for another tool's file, and for a file that cannot be read or
     /// parsed, which it reports.
-    fn accept_file(&mut self, file: DiscoveredFile, contents: FileContents) -> Option<ParsedFile> {
+    fn accept_if_parsed_config(
+        &mut self,
+        file: DiscoveredFile,
+        contents: FileContents,
+    ) -> Option<ParsedFile> {
         let (text, documents) = match contents {
             Ok(contents) => contents,
             Err(cause) => {
@@ -138,9 +144,9 @@ impl ConfigTree {
         };
 
         if let Ok(documents) = &documents
-            && let Some(skipped) = manifest::recognize(&file, documents)
+            && let Some(skipped) = manifest::skip_if_other_tools_file(&file, documents)
         {
-            self.manifests.insert(file.target);
+            self.manifests.insert(file.canonical_path);
             self.skipped.push(skipped);
             return None;
         }
@@ -173,7 +179,7 @@ impl ConfigTree {
         }
         // A file is listed only once, so this path's files may be listed under another `--config`.
         let listing = discover::list_files(&[root.to_owned()], &[]);
-        if listing.files.iter().any(|file| !self.manifests.contains(&file.target)) {
+        if listing.files.iter().any(|file| !self.manifests.contains(&file.canonical_path)) {
             return;
         }
 
@@ -197,7 +203,7 @@ impl ConfigTree {
         }
         // After an error, a var may only seem unused, because the file that uses it did not parse.
         if !self.diagnostics.has_errors() {
-            self.diagnostics.extend(vars.unused_overrides());
+            self.diagnostics.extend(vars.unused_override_warnings());
         }
     }
 

@@ -14,7 +14,7 @@ use crate::{
         Limits, ServerSettings,
         delegation::FolderPattern,
         settings::apply_overrides,
-        syntax::{self, Node, SyntaxError, decode_part},
+        syntax::{self, Node, SyntaxError, decode_known_keys},
     },
     model::OneOrMany,
 };
@@ -54,14 +54,14 @@ impl ParsedFiles {
         let inputs = InputFiles::discover(roots, delegated);
         let mut unchanged = HashMap::new();
         for (file, contents) in self.files {
-            if inputs.has_same_stamp(&file.target, &self.inputs) {
-                unchanged.insert((file.path, file.target), contents);
+            if inputs.has_same_stamp(&file.canonical_path, &self.inputs) {
+                unchanged.insert((file.path, file.canonical_path), contents);
             }
         }
 
         let mut files = Vec::with_capacity(inputs.listing.files.len());
         for file in &inputs.listing.files {
-            let contents = unchanged.remove(&(file.path.clone(), file.target.clone()));
+            let contents = unchanged.remove(&(file.path.clone(), file.canonical_path.clone()));
             files.push((file.clone(), contents.unwrap_or_else(|| parse(file, limits))));
         }
         Self { inputs, files }
@@ -80,7 +80,7 @@ impl ParsedFiles {
         for (_, contents) in &self.files {
             let Ok((_, Ok(documents))) = contents else { continue };
             for server in documents.iter().filter_map(|document| document.entry("server")) {
-                if let Ok(DelegatedKey { delegated }) = decode_part(&server.value) {
+                if let Ok(DelegatedKey { delegated }) = decode_known_keys(&server.value) {
                     patterns.extend(delegated.0);
                 }
             }
@@ -92,7 +92,7 @@ impl ParsedFiles {
 }
 
 fn parse(file: &DiscoveredFile, limits: Limits) -> FileContents {
-    let text = normalize_line_endings(&read_text(&file.target, limits.config_file)?);
+    let text = normalize_line_endings(&read_text(&file.canonical_path, limits.config_file)?);
     let documents = match file.format {
         FileFormat::Yaml => syntax::yaml::parse(&text, limits.yaml_nodes),
         FileFormat::Toml => syntax::toml::parse(&text).map(|document| vec![document]),

@@ -88,12 +88,12 @@ impl ConfigTree {
     }
 
     fn read_item(&mut self, section: &str, location: SourceLocation) {
-        if location.team().is_some() && location.adopts() {
+        if location.team().is_some() && location.has_adopt_flag() {
             let message = "a delegated folder cannot `adopt` what the APIs made";
             self.diagnostics.push(location.diagnostic(Violation::error("adopt", message, MOVE_TO_PLATFORM)));
         }
         if let Err(error) = self.decode_item(section, &location) {
-            self.unread.record_names(&location.node, name_keys(section));
+            self.unread.record_names(&location.node, referable_name_keys(section));
             self.report_syntax_error(&location.file, error);
         }
     }
@@ -163,7 +163,7 @@ fn unknown_section(section: &MapEntry) -> SyntaxError {
 }
 
 /// The keys of an item in `section` whose values other objects can refer to.
-fn name_keys(section: &str) -> &'static [&'static str] {
+fn referable_name_keys(section: &str) -> &'static [&'static str] {
     match section {
         "scopes" => &["name"],
         "clients" => &["client_id"],

@@ -83,13 +83,13 @@ pub(super) fn find_emptied_server_file(files: &[ParsedFile]) -> Option<PathBuf> 
 }
 
 fn is_emptied_server_file(file: &SourceFile, documents: &[Node]) -> bool {
-    let has_blank_server = |document: &Node| document.field("server").is_some_and(Node::is_blank);
+    let has_blank_server = |document: &Node| document.value_at_path("server").is_some_and(Node::is_blank);
     let is_empty = |document: &Node| document.entries().unwrap_or_default().is_empty();
     let is_named_server = file.path.file_stem().is_some_and(|stem| stem == "server");
     documents.iter().any(has_blank_server) || (is_named_server && documents.iter().all(is_empty))
 }
 
 fn has_template_in_delegated(server: &Node) -> bool {
-    let Some(delegated) = server.field("delegated") else { return false };
+    let Some(delegated) = server.value_at_path("delegated") else { return false };
     delegated.one_or_many().iter().any(|pattern| pattern.template().is_some())
 }

@@ -19,9 +19,9 @@ pub struct SourceFile {
     /// The path as the user would type it, starting with its `--config`.
     pub path: PathBuf,
     /// The path relative to its `--config`.
-    pub name: String,
+    pub relative_path: String,
     /// The index of its `--config`.
-    pub root: usize,
+    pub root_index: usize,
     /// The delegated folder that contains the file. `None` for a file of the platform.
     pub team: Option<Arc<Team>>,
     pub text: String,
@@ -30,11 +30,14 @@ pub struct SourceFile {
 }
 
 impl SourceFile {
-    pub fn new(DiscoveredFile { path, name, root, team, .. }: DiscoveredFile, text: String) -> Self {
+    pub fn new(
+        DiscoveredFile { path, relative_path: name, root_index: root, team, .. }: DiscoveredFile,
+        text: String,
+    ) -> Self {
         Self {
             path,
-            name: name.to_string_lossy().into(),
-            root,
+            relative_path: name.to_string_lossy().into(),
+            root_index: root,
             team,
             text,
             error_quotes_left: AtomicUsize::new(MAX_QUOTED_ERRORS),
@@ -44,7 +47,7 @@ impl SourceFile {
 
     /// Whether one more diagnostic may quote a line of this file. Masking a line reads all lines above it, so
     /// without a limit a file with an error in every item would take quadratic time.
-    pub fn take_quote(&self, severity: Severity) -> bool {
+    pub fn take_line_quote_allowance(&self, severity: Severity) -> bool {
         let quotes_left = match severity {
             Severity::Error => &self.error_quotes_left,
             Severity::Warning => &self.warning_quotes_left,

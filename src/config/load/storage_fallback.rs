@@ -10,7 +10,7 @@ use crate::{
     config::{
         ConfigTree, Secret, ServerFlags, ServerSettings,
         settings::apply_overrides,
-        syntax::{Node, decode_part, is_extension_key},
+        syntax::{Node, decode_known_keys, is_extension_key},
     },
     model::{OneOrMany, Period},
 };
@@ -48,7 +48,7 @@ impl ConfigTree {
             return None;
         }
 
-        let StorageKeys { data_dir, database, master_key } = decode_part(&location.node).ok()?;
+        let StorageKeys { data_dir, database, master_key } = decode_known_keys(&location.node).ok()?;
         let data_dir = data_dir.unwrap_or_else(|| defaults.data_dir.clone());
         let mut settings = ServerSettings { data_dir, database, master_key, ..defaults.clone() };
         settings.resolve_paths(location.folder());

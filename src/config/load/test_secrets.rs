@@ -28,7 +28,7 @@ impl ConfigTree {
     /// Gives `jwks` to every client that has public keys. It removes the client's choice of a key-pair algorithm,
     /// which the new keys may not support. It also turns off the encryption of ID tokens, so that tests can read
     /// them.
-    pub fn use_throwaway_keys(&mut self, jwks: &JsonObject) {
+    pub fn use_throwaway_client_keys(&mut self, jwks: &JsonObject) {
         let clients = self.clients.iter_mut().map(|entry| &mut entry.value.client);
         for client in clients.filter(|client| client.jwks.is_some() || client.jwks_uri.is_some()) {
             client.jwks = Some(jwks.clone());

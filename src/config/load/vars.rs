@@ -63,7 +63,7 @@ impl Vars {
             return Some(Violation::error("", message, "use letters, digits, - and _"));
         }
         if let Some(first) = self.declared.get(name)
-            && first.location.file.root == location.file.root
+            && first.location.file.root_index == location.file.root_index
         {
             let message =
                 format!("the var {name:?} is declared twice: here and at {}", first.location.file_and_line());
@@ -96,8 +96,8 @@ impl Vars {
 
     /// Warns of each var that no template uses, unless it is under the first `--config`. The var may be a misspelt
     /// override, which would leave the earlier value in force.
-    pub fn unused_overrides(&self) -> impl Iterator<Item = Diagnostic> {
-        let overrides = self.declared.iter().filter(|(_, var)| var.location.file.root > 0);
+    pub fn unused_override_warnings(&self) -> impl Iterator<Item = Diagnostic> {
+        let overrides = self.declared.iter().filter(|(_, var)| var.location.file.root_index > 0);
         overrides.filter(|(name, _)| !self.used.contains(*name)).map(|(name, var)| {
             let remedy = suggest_or(name, self.used.iter().map(|used| &**used), "remove it");
             var.location.diagnostic(Violation::warning(

@@ -13,7 +13,7 @@ impl Secret {
     /// Refuses a secret that a file in a delegated folder may not declare: an environment variable, a file outside
     /// the folder, or a costly hash. With the first two, a team could make any secret of the server its client's
     /// secret, and then guess that secret at the token endpoint.
-    pub(in crate::config) fn escapes_delegation(
+    pub(in crate::config) fn check_allowed_for_team(
         &self,
         field: &'static str,
         file: &SourceFile,
@@ -23,7 +23,8 @@ impl Secret {
             SecretSource::Env(_) => "a delegated folder cannot take a secret from the environment",
             SecretSource::File(path, _) => {
                 let written = path.strip_prefix(file.folder()).unwrap_or(path);
-                if !team.is_escaped_by(Path::new(&file.name), written) && team.resolve_inside(path).is_some()
+                if !team.is_escaped_by(Path::new(&file.relative_path), written)
+                    && team.resolve_inside(path).is_some()
                 {
                     return None;
                 }
@@ -41,7 +42,7 @@ impl Secret {
 
     /// Checks a secret whose value Grantry itself uses, such as a database URL. It cannot be a hash, and it cannot
     /// be optional or expire.
-    pub(in crate::config) fn check_readable(&self, field: &'static str) -> Option<Violation> {
+    pub(in crate::config) fn check_usable_by_server(&self, field: &'static str) -> Option<Violation> {
         if self.is_hashed() {
             let message = "the secret itself is needed here, not a hash of it";
             return Some(Violation::error(field, message, "use {env: NAME} or {file: path}"));
@@ -56,13 +57,13 @@ impl Secret {
     /// Checks a value that is written in the config file itself. Returns the first error, or else the warning about
     /// plain text.
     pub(in crate::config) fn check_inline(&self, field: &'static str) -> Option<Violation> {
-        self.check_non_secret(field)
+        self.check_text_is_real_secret(field)
             .or_else(|| self.check_hash_cost(field))
             .or_else(|| self.warn_if_plain(field))
     }
 
     /// Refuses plain text that is really a hash, a placeholder or ciphertext.
-    pub(in crate::config) fn check_non_secret(&self, field: &'static str) -> Option<Violation> {
+    pub(in crate::config) fn check_text_is_real_secret(&self, field: &'static str) -> Option<Violation> {
         let SecretSource::Inline(SecretValue::Text(text)) = &self.source else { return None };
         let non_secret = NonSecret::detect(text.expose_secret())?;
         Some(Violation::error(field, non_secret.inline_message(), non_secret.remedy))
@@ -82,7 +83,7 @@ impl Secret {
     }
 
     pub(in crate::config) fn warn_if_plain(&self, field: &'static str) -> Option<Violation> {
-        if !self.is_plain() {
+        if !self.is_plain_text() {
             return None;
         }
         Some(Violation::warning(

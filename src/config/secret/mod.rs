@@ -56,7 +56,7 @@ pub enum SecretValue {
 
 impl Secret {
     /// Whether the secret is written as plain text.
-    pub fn is_plain(&self) -> bool {
+    pub fn is_plain_text(&self) -> bool {
         matches!(self.source, SecretSource::Inline(SecretValue::Text(_)))
     }
 
@@ -123,7 +123,7 @@ impl Secret {
     }
 
     /// Like `resolve_path`, and also confines the secret file to the delegated folder that `file` is in, if any.
-    pub(super) fn resolve_path_in(&mut self, file: &SourceFile) {
+    pub(super) fn resolve_and_confine_path(&mut self, file: &SourceFile) {
         self.resolve_path(file.folder());
         if let SecretSource::File(_, team) = &mut self.source {
             team.clone_from(&file.team);
@@ -135,7 +135,7 @@ impl Secret {
 fn relative_to_root(path: &Path, location: &SourceLocation) -> PathBuf {
     let written = path.strip_prefix(location.folder()).unwrap_or(path);
     let mut normalised = PathBuf::new();
-    for component in Path::new(&location.file.name).with_file_name("").join(written).components() {
+    for component in Path::new(&location.file.relative_path).with_file_name("").join(written).components() {
         match component {
             Component::CurDir => {}
             Component::ParentDir if normalised.file_name().is_some() => {

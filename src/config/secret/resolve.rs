@@ -61,7 +61,11 @@ impl Secret {
             };
             return Err(SecretError::unusable(message, non_secret.remedy));
         }
-        Ok(SecretValue::Text(if self.is_plain() { text.into() } else { without_line_ending(&text).into() }))
+        Ok(SecretValue::Text(if self.is_plain_text() {
+            text.into()
+        } else {
+            without_line_ending(&text).into()
+        }))
     }
 
     /// Whether a reload goes on without this secret after `error`. It does for an optional secret that is missing.

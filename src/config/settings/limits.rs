@@ -107,7 +107,7 @@ impl Default for Limits {
 
 impl Limits {
     /// The limits for a request to a URL from the config or the admin APIs.
-    pub fn outbound(&self) -> FetchLimits {
+    pub fn fetch_limits(&self) -> FetchLimits {
         FetchLimits {
             timeout: self.outbound_time,
             max_body: self.outbound_body,
@@ -116,11 +116,11 @@ impl Limits {
     }
 
     /// The limits for a request to a URL that a self-registered client supplied.
-    pub fn outbound_untrusted(&self) -> FetchLimits {
+    pub fn untrusted_fetch_limits(&self) -> FetchLimits {
         FetchLimits {
             max_body: self.client_document,
             max_body_setting: "server.limits.client_document",
-            ..self.outbound()
+            ..self.fetch_limits()
         }
     }
 

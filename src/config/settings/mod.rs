@@ -160,7 +160,7 @@ impl ServerSettings {
     }
 
     /// Whether the file at `path`, which is relative to a `--config`, is in a delegated folder.
-    pub fn delegates(&self, path: &str) -> bool {
+    pub fn is_file_delegated(&self, path: &str) -> bool {
         is_delegated(path, &self.delegated)
     }
 
@@ -223,7 +223,7 @@ impl ServerSettings {
     }
 
     /// The secrets whose value Grantry needs, each with the name of its setting. None of them can be a hash.
-    fn readable_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
+    fn secrets_used_by_server(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
         let database = self.database.iter().map(|secret| ("database", secret));
         database
             .chain(self.master_key.iter().map(|secret| ("master_key", secret)))
@@ -234,7 +234,8 @@ impl ServerSettings {
     /// Every secret in the section, each with the name of its setting.
     pub(super) fn all_secrets(&self) -> impl Iterator<Item = (&'static str, &Secret)> {
         let initial_tokens = self.registration.initial_tokens.iter();
-        self.readable_secrets().chain(initial_tokens.map(|token| ("registration.initial_tokens", token)))
+        self.secrets_used_by_server()
+            .chain(initial_tokens.map(|token| ("registration.initial_tokens", token)))
     }
 
     /// Finds the errors that make these settings unusable. With any of them, the server cannot start.
@@ -251,8 +252,8 @@ impl ServerSettings {
         let mut violations: Vec<_> =
             lifetimes.into_iter().filter_map(|(field, lifetime)| check_lifetime(field, lifetime?)).collect();
 
-        for (field, secret) in self.readable_secrets() {
-            violations.extend(secret.check_readable(field));
+        for (field, secret) in self.secrets_used_by_server() {
+            violations.extend(secret.check_usable_by_server(field));
             if secret.is_generated() {
                 let message = format!("`{field}` cannot be generated with {{generate: true}}");
                 let remedy = "use {env: NAME} or {file: path}, or leave the key out for its default";

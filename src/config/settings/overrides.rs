@@ -59,12 +59,12 @@ pub fn apply_overrides(
         .merge(variables)
         .merge(Serialized::defaults(flags))
         .extract_lossy()
-        .map_err(|error| Box::new(explain(&error)))
+        .map_err(|error| Box::new(invalid_variable_diagnostic(&error)))
 }
 
 /// Describes an invalid variable without quoting a value that may be a secret. The file and the flags were parsed
 /// earlier, so only a variable can be the cause.
-fn explain(error: &figment::Error) -> Diagnostic {
+fn invalid_variable_diagnostic(error: &figment::Error) -> Diagnostic {
     let variable = format!("{PREFIX}{}", error.path.join("__").to_uppercase());
     let (cause, remedy) = match &error.kind {
         Kind::UnknownField(key, known) => ("there is no such setting".into(), suggest_one_of(key, known)),

@@ -47,7 +47,7 @@ impl Default for RegistrationSettings {
 
 impl RegistrationSettings {
     /// The options for calling a URL that a self-registered client supplied.
-    pub fn fetch_options(&self) -> FetchOptions {
+    pub fn untrusted_fetch_options(&self) -> FetchOptions {
         FetchOptions {
             address_filter: Some(AddressFilter(self.private_networks.0.as_slice().into())),
             ..FetchOptions::default()
@@ -102,7 +102,7 @@ pub struct DocumentSettings {
 
 impl DocumentSettings {
     /// Whether `client_id` is an https URL on one of the hosts.
-    pub fn allows(&self, client_id: &str) -> bool {
+    pub fn allows_client_id(&self, client_id: &str) -> bool {
         if !client_id.starts_with("https://") {
             return false;
         }

@@ -19,17 +19,17 @@ type Result<T> = std::result::Result<T, SyntaxError>;
 
 /// Decodes a node. An unknown key is an error.
 pub fn decode<T: DeserializeOwned>(node: &Node) -> Result<T> {
-    decode_with_siblings(node, &[])
+    decode_allowing_keys(node, &[])
 }
 
-/// Decodes a mapping that may also have the keys `siblings`, which another type decodes with `decode_part`.
-pub fn decode_with_siblings<T: DeserializeOwned>(node: &Node, siblings: &[&str]) -> Result<T> {
+/// Decodes a mapping that may also have the keys `siblings`, which another type decodes with `decode_known_keys`.
+pub fn decode_allowing_keys<T: DeserializeOwned>(node: &Node, siblings: &[&str]) -> Result<T> {
     T::deserialize(Decoder { node, siblings: Some(siblings) })
         .map_err(|error| error.or_position(node.position))
 }
 
 /// Decodes the keys of a mapping that `T` knows, and ignores the others.
-pub fn decode_part<T: DeserializeOwned>(node: &Node) -> Result<T> {
+pub fn decode_known_keys<T: DeserializeOwned>(node: &Node) -> Result<T> {
     T::deserialize(Decoder { node, siblings: None }).map_err(|error| error.or_position(node.position))
 }
 

@@ -11,7 +11,7 @@ mod template;
 pub mod toml;
 pub mod yaml;
 
-pub use decoder::{decode, decode_part, decode_with_siblings, is_extension_key};
+pub use decoder::{decode, decode_allowing_keys, decode_known_keys, is_extension_key};
 pub use error::SyntaxError;
 pub use node::{MapEntry, Node};
 pub use position::Position;

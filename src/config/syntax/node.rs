@@ -68,7 +68,7 @@ impl Node {
     }
 
     /// The value at a dotted path of keys, such as `roles.map`.
-    pub fn field(&self, field: &str) -> Option<&Self> {
+    pub fn value_at_path(&self, field: &str) -> Option<&Self> {
         field.split('.').try_fold(self, |node, key| Some(&node.entry(key)?.value))
     }
 

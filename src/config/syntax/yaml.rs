@@ -25,8 +25,8 @@ pub fn parse(text: &str, max_nodes: usize) -> Result<Vec<Node>> {
     let mut builder = NodeBuilder {
         parser: Parser::new_from_str(text),
         anchors: HashMap::new(),
-        written: 0,
-        expanded: 0,
+        written_nodes: 0,
+        expanded_nodes: 0,
         // The number of written nodes is known only at the end. Until then, the length of the text is its upper
         // bound.
         limit: max_nodes.min(text.len().saturating_add(1).saturating_mul(MAX_EXPANSION_FACTOR)),
@@ -41,7 +41,7 @@ pub fn parse(text: &str, max_nodes: usize) -> Result<Vec<Node>> {
         }
     }
 
-    builder.limit = builder.limit.min(builder.written.saturating_mul(MAX_EXPANSION_FACTOR));
+    builder.limit = builder.limit.min(builder.written_nodes.saturating_mul(MAX_EXPANSION_FACTOR));
     builder.check_expansion()?;
     Ok(documents)
 }
@@ -50,9 +50,9 @@ struct NodeBuilder<'a> {
     parser: Parser<'a, StrInput<'a>>,
     anchors: HashMap<usize, Anchored>,
     /// How many nodes the text has so far.
-    written: usize,
+    written_nodes: usize,
     /// How many nodes there are so far with all aliases expanded.
-    expanded: usize,
+    expanded_nodes: usize,
     /// The maximum for `expanded`.
     limit: usize,
     /// The position of the most recent alias, at which an exceeded limit is reported.
@@ -82,7 +82,7 @@ impl<'a> NodeBuilder<'a> {
     fn node(&mut self, event: Event<'a>, position: Position, depth: usize) -> Result<(Node, usize)> {
         check_depth(depth, position)?;
         let weight = 1 + event.scalar().map_or(0, |(text, _)| text.len() / BYTES_PER_NODE);
-        self.written += weight;
+        self.written_nodes += weight;
         if let Some(id) = event.alias_id() {
             return self.alias(id, position, depth);
         }
@@ -92,8 +92,8 @@ impl<'a> NodeBuilder<'a> {
         }
 
         let anchor = event.anchor_id();
-        let expanded_before = self.expanded;
-        self.expanded += weight;
+        let expanded_before = self.expanded_nodes;
+        self.expanded_nodes += weight;
         let (value, height) = match event {
             Event::Scalar { value, style, tag, .. } => (scalar(&value, style, tag.as_deref()), 0),
             Event::SequenceStart { .. } => self.list(depth)?,
@@ -102,8 +102,10 @@ impl<'a> NodeBuilder<'a> {
         };
         let node = Node { position, value };
         if let Some(id) = anchor {
-            self.anchors
-                .insert(id, Anchored { node: node.clone(), size: self.expanded - expanded_before, height });
+            self.anchors.insert(
+                id,
+                Anchored { node: node.clone(), size: self.expanded_nodes - expanded_before, height },
+            );
         }
         Ok((node, height))
     }
@@ -118,7 +120,7 @@ impl<'a> NodeBuilder<'a> {
             ));
         };
         check_depth(depth + height, position)?;
-        self.expanded = self.expanded.saturating_add(size);
+        self.expanded_nodes = self.expanded_nodes.saturating_add(size);
         self.last_alias = position;
         self.check_expansion()?;
         Ok((node, height))
@@ -126,7 +128,7 @@ impl<'a> NodeBuilder<'a> {
 
     fn check_expansion(&self) -> Result<()> {
         // The counts are equal if no alias has added nodes. Only `server.limits.config_file` limits such a file.
-        if self.expanded <= self.limit || self.expanded == self.written {
+        if self.expanded_nodes <= self.limit || self.expanded_nodes == self.written_nodes {
             return Ok(());
         }
         let message = format!(

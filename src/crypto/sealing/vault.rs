@@ -22,13 +22,13 @@ pub enum Purpose {
     Device,
     ExportedSecret,
     /// The CSRF token of a form.
-    Form,
+    CsrfToken,
     /// An authorization request that is pushed or in progress.
     HeldRequest,
     /// The SHA-256 of a token or secret whose value an import did not include.
     ImportedDigest,
     /// A DPoP nonce.
-    Nonce,
+    DpopNonce,
     PairwiseKey,
     /// An entry of the replay cache.
     Replay,
@@ -36,7 +36,7 @@ pub enum Purpose {
     Instance,
     Session,
     /// The next refresh token, which is derived from the previous one.
-    Successor,
+    NextRefreshToken,
     /// A login that is in progress at an upstream provider.
     UpstreamLogin,
     SlowHash,
@@ -58,15 +58,15 @@ impl Purpose {
             Self::Credential => "credential",
             Self::Device => "device",
             Self::ExportedSecret => "exported secret",
-            Self::Form => "form",
+            Self::CsrfToken => "form",
             Self::HeldRequest => "held request",
             Self::ImportedDigest => "imported digest",
-            Self::Nonce => "nonce",
+            Self::DpopNonce => "nonce",
             Self::PairwiseKey => "pairwise key",
             Self::Replay => "replay",
             Self::Instance => "instance",
             Self::Session => "session",
-            Self::Successor => "successor",
+            Self::NextRefreshToken => "successor",
             Self::UpstreamLogin => "upstream login",
             Self::SlowHash => "slow hash",
             Self::PluginSecret => "plugin secret",
@@ -90,7 +90,7 @@ pub struct Vault {
 
 impl Vault {
     /// Unwraps the database's data key with whichever master key wrapped it.
-    pub fn unwrap(wrapped: &str, master_keys: &[MasterKey]) -> Result<Self, CryptoError> {
+    pub fn from_wrapped_key(wrapped: &str, master_keys: &[MasterKey]) -> Result<Self, CryptoError> {
         let data_key = master_keys.iter().find_map(|master| master.0.open(DATA_KEY_CONTEXT, wrapped).ok());
         Self::from_data_key(&data_key.ok_or(CryptoError::WrongMasterKey)?)
     }
@@ -143,7 +143,11 @@ impl Vault {
     }
 
     /// Opens a sealed token or secret. `None` if only its SHA-256 is stored.
-    pub fn open_value(&self, purpose: Purpose, sealed: &str) -> Result<Option<String>, CryptoError> {
+    pub fn open_unless_digest_only(
+        &self,
+        purpose: Purpose,
+        sealed: &str,
+    ) -> Result<Option<String>, CryptoError> {
         if sealed.starts_with(DIGEST_ONLY_PREFIX) {
             return Ok(None);
         }
@@ -151,7 +155,7 @@ impl Vault {
     }
 
     /// The SHA-256 of a sealed token or secret, whether the value itself or only the SHA-256 is stored.
-    pub fn open_digest(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, CryptoError> {
+    pub fn sha256_of_sealed(&self, purpose: Purpose, sealed: &str) -> Result<Sha256, CryptoError> {
         let Some(sealed_digest) = sealed.strip_prefix(DIGEST_ONLY_PREFIX) else {
             return Ok(Sha256(sha256(&self.open(purpose, sealed)?)));
         };
@@ -180,7 +184,7 @@ impl Vault {
 
     /// The digest by which a token's row is found.
     ///
-    /// An opaque token starts with a stamp of its creation time (see `system::stamped_secret`). The stamp replaces
+    /// An opaque token starts with a stamp of its creation time (see `system::generate_stamped_secret`). The stamp replaces
     /// the first 48 bits of the digest, so that new rows are adjacent in the index. That leaves 208 bits.
     pub fn token_digest(&self, token: &str) -> Digest {
         let mut digest = self.digest(Purpose::Token, token.as_bytes());

@@ -100,7 +100,7 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
     {
         let user = user_by_basic(engine, encoded, request.caller(), now).await?;
         // A browser remembers Basic credentials, and sends them with another site's form.
-        if request.headers.contains_key(header::ORIGIN) && !is_same_origin(request) {
+        if request.headers.contains_key(header::ORIGIN) && !is_safe_from_csrf(request) {
             return Err(forbidden("the request comes from another site"));
         }
         return Ok(user_principal(user));
@@ -108,12 +108,12 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
 
     let Some(user) = browser::signed_in_user(request, now).await? else {
         return Err(Refusal::new(
-            ErrorCode::NoToken,
+            ErrorCode::NoCredentials,
             "sign in, or send an access token with a grantry.* scope",
         )
         .into());
     };
-    if request.method != Method::GET && !is_same_origin(request) {
+    if request.method != Method::GET && !is_safe_from_csrf(request) {
         return Err(forbidden(
             "a write with a cookie must come from this server's own pages, or send X-Requested-With",
         ));
@@ -123,7 +123,7 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
 
 /// Whether the request is safe from CSRF. Another site cannot forge `Sec-Fetch-Site` or `Origin`. It cannot add
 /// `X-Requested-With` either, because the preflight would fail.
-fn is_same_origin(request: &Request) -> bool {
+fn is_safe_from_csrf(request: &Request) -> bool {
     let text = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let issuer_origin =
         url::Url::parse(request.engine().issuer().as_str()).map(|url| url.origin().ascii_serialization());

@@ -26,7 +26,7 @@ pub fn operations() -> Vec<ApiOperation> {
             "List the clients that can use the user's account",
             list,
         )
-        .gives::<Vec<AuthorizedApplication>>(),
+        .with_response_schema::<Vec<AuthorizedApplication>>(),
         ApiOperation::new(
             Method::DELETE,
             "/api/applications/{client_id}",
@@ -41,7 +41,7 @@ pub fn operations() -> Vec<ApiOperation> {
             "List the user's sessions, newest first",
             list_sessions,
         )
-        .gives::<Vec<SessionBody>>(),
+        .with_response_schema::<Vec<SessionBody>>(),
         ApiOperation::new(
             Method::DELETE,
             "/api/sessions/{sid}",

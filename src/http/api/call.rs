@@ -84,31 +84,31 @@ impl ApiCall {
 
     /// Reads a boolean query parameter. A misspelt name or a missing value is refused: a `dry_run` that counted as
     /// absent would perform the real operation.
-    pub fn flag(&self, name: &str) -> Result<Option<bool>, Refusal> {
+    pub fn query_flag(&self, name: &str) -> Result<Option<bool>, Refusal> {
         let query = self.request.query();
         let invalid = || Refusal::invalid_request(format!("{name} must be true or false"));
         if let Some(hint) = query.hint_for_missing(name) {
             return Err(Refusal::invalid_request(hint));
         }
-        if self.request.query_has_bare(name) {
+        if self.request.query_has_valueless(name) {
             return Err(invalid());
         }
         query.get(name)?.map(str::parse).transpose().map_err(|_| invalid())
     }
 
     /// The path parameter as an integer id.
-    pub fn id(&self) -> Result<i64, AdminError> {
+    pub fn id_in_path(&self) -> Result<i64, AdminError> {
         self.path_parameter.parse().map_err(|_| AdminError::NotFound("id"))
     }
 
     /// Reads and parses the JSON body.
-    pub async fn json<T: DeserializeOwned>(&mut self) -> Result<T, HttpError> {
+    pub async fn read_json_body<T: DeserializeOwned>(&mut self) -> Result<T, HttpError> {
         let limit = if self.principal.is_admin { BodyLimit::Admin } else { BodyLimit::Request };
         parse_json(&self.request.body(limit).await?)
     }
 
     /// Reads a query parameter that is a non-negative integer. A value above `i64::MAX` becomes `i64::MAX`.
-    fn number(&self, name: &str) -> Result<Option<i64>, Refusal> {
+    fn query_number(&self, name: &str) -> Result<Option<i64>, Refusal> {
         let parsed = self.request.query().get(name)?.map(str::parse::<u64>).transpose();
         let number = parsed.map_err(|_| Refusal::invalid_request(format!("{name} is not a whole number")))?;
         Ok(number.map(|number| i64::try_from(number).unwrap_or(i64::MAX)))
@@ -116,16 +116,19 @@ impl ApiCall {
 
     pub fn paging(&self) -> Result<Paging, Refusal> {
         Ok(Paging {
-            after: self.number("after")?.unwrap_or(0),
-            limit: self.number("limit")?.and_then(|limit| usize::try_from(limit).ok()).unwrap_or(usize::MAX),
+            after: self.query_number("after")?.unwrap_or(0),
+            limit: self
+                .query_number("limit")?
+                .and_then(|limit| usize::try_from(limit).ok())
+                .unwrap_or(usize::MAX),
             search: self.request.query().get("q")?.unwrap_or_default().to_lowercase(),
         })
     }
 
     pub fn newest_first_paging(&self) -> Result<NewestFirstPaging, Refusal> {
         Ok(NewestFirstPaging {
-            before: self.number("before")?.unwrap_or(i64::MAX),
-            limit: self.number("limit")?.unwrap_or(100).min(1000).unsigned_abs(),
+            before: self.query_number("before")?.unwrap_or(i64::MAX),
+            limit: self.query_number("limit")?.unwrap_or(100).min(1000).unsigned_abs(),
             search: self.request.query().get("q")?.map(|text| text.trim().to_owned()),
         })
     }

@@ -15,7 +15,7 @@ pub fn operations() -> Vec<ApiOperation> {
     const SUMMARY: &str = "Read the object as config YAML";
     let operation = |path, summary, kind| {
         ApiOperation::new(Method::GET, path, ApiAccess::Admin, summary, move |call| export(call, kind))
-            .gives::<AsConfig>()
+            .with_response_schema::<AsConfig>()
     };
     vec![
         operation("/api/clients/{id}/config", SUMMARY, ObjectKind::Client),
@@ -36,7 +36,7 @@ async fn export(call: ApiCall, kind: ObjectKind) -> HandlerResult {
     let records = &call.engine().registry.records;
     let record = match kind {
         ObjectKind::User => records.named(kind, &call.path_parameter),
-        _ => records.get(kind, RecordId(call.id()?)),
+        _ => records.get(kind, RecordId(call.id_in_path()?)),
     };
     let yaml = record_as_yaml(record.ok_or(AdminError::not_found(kind))?)?;
     Ok(reply::json(&AsConfig { yaml }))

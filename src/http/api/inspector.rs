@@ -17,10 +17,10 @@ pub fn operations() -> Vec<ApiOperation> {
     const REVOKE: &str = "Revoke a token; revoking a refresh token or a code also revokes its grant";
     vec![
         ApiOperation::new(Method::POST, "/api/tokens/inspect", ApiAccess::Admin, INSPECT, inspect)
-            .takes::<TokenValueBody>()
-            .gives::<TokenInspection>(),
+            .with_request_schema::<TokenValueBody>()
+            .with_response_schema::<TokenInspection>(),
         ApiOperation::new(Method::POST, "/api/tokens/revoke", ApiAccess::Admin, REVOKE, revoke)
-            .takes::<TokenValueBody>(),
+            .with_request_schema::<TokenValueBody>(),
     ]
 }
 
@@ -30,13 +30,13 @@ struct TokenValueBody {
 }
 
 async fn inspect(mut call: ApiCall) -> HandlerResult {
-    let TokenValueBody { token } = call.json().await?;
+    let TokenValueBody { token } = call.read_json_body().await?;
     let engine = call.engine();
     Ok(reply::json(&inspect::inspect(engine, &token, engine.services.clock.now()).await?))
 }
 
 async fn revoke(mut call: ApiCall) -> HandlerResult {
-    let TokenValueBody { token } = call.json().await?;
+    let TokenValueBody { token } = call.read_json_body().await?;
     let engine = call.engine();
     let was_found = inspect::revoke(engine, &token, &call.actor(), engine.services.clock.now()).await?;
     if !was_found {

@@ -41,7 +41,7 @@ pub const PAGING_AND_REVEAL: &[QueryParameter] = &[
 ];
 
 /// The query parameters that [`ApiCall::newest_first_paging`] reads.
-pub const NEWEST_FIRST: &[QueryParameter] = &[
+pub const NEWEST_FIRST_PAGING: &[QueryParameter] = &[
     ("limit", "integer", "The maximum number of items, up to 1000. Default: 100."),
     ("before", "integer", "Only items with a lower id."),
     ("q", "string", "Only items with this text."),
@@ -87,12 +87,12 @@ impl ApiOperation {
     }
 
     /// Declares the type of the request body.
-    pub fn takes<T: JsonSchema>(self) -> Self {
+    pub fn with_request_schema<T: JsonSchema>(self) -> Self {
         Self { request_schema: Some(SchemaGenerator::subschema_for::<T>), ..self }
     }
 
     /// Declares the type of the response body. Without it, the body is described as empty.
-    pub fn gives<T: JsonSchema>(self) -> Self {
+    pub fn with_response_schema<T: JsonSchema>(self) -> Self {
         Self { response_schema: Some(SchemaGenerator::subschema_for::<T>), ..self }
     }
 

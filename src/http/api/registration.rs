@@ -58,18 +58,18 @@ fn operations(registrant: Registrant, collection: &'static str, item: &'static s
         ApiOperation::new(Method::POST, collection, ACCESS, "Register", move |call| {
             register(call, registrant)
         })
-        .takes::<RegistrationSchema>()
-        .gives::<RegistrationSchema>()
+        .with_request_schema::<RegistrationSchema>()
+        .with_response_schema::<RegistrationSchema>()
         .with_status(StatusCode::CREATED),
         ApiOperation::new(Method::GET, item, ACCESS, "Read a registration", move |call| {
             read(call, registrant)
         })
-        .gives::<RegistrationSchema>(),
+        .with_response_schema::<RegistrationSchema>(),
         ApiOperation::new(Method::PUT, item, ACCESS, "Replace a registration", move |call| {
             update(call, registrant)
         })
-        .takes::<RegistrationSchema>()
-        .gives::<RegistrationSchema>(),
+        .with_request_schema::<RegistrationSchema>()
+        .with_response_schema::<RegistrationSchema>(),
         ApiOperation::new(Method::DELETE, item, ACCESS, "Delete a registration", move |call| {
             delete(call, registrant)
         })
@@ -204,7 +204,7 @@ async fn authenticate_client(
     registrant: Registrant,
 ) -> Result<(Arc<Record>, String), HttpError> {
     let token = bearer_token(call)?;
-    call.request.catch_up_for_client(&call.path_parameter).await;
+    call.request.catch_up_if_client_unknown(&call.path_parameter).await;
     let record =
         registration::find_by_registration_token(call.engine(), registrant, &call.path_parameter, &token);
     let record = record.ok_or_else(|| {

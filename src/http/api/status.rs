@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{
     access::ApiAccess,
     call::ApiCall,
-    operation::{ApiOperation, NEWEST_FIRST, QueryParameter},
+    operation::{ApiOperation, NEWEST_FIRST_PAGING, QueryParameter},
 };
 use crate::{
     admin::{
@@ -20,9 +20,9 @@ use crate::{
 };
 
 const REFUSALS_QUERY: &[QueryParameter] = &[
-    NEWEST_FIRST[0],
-    NEWEST_FIRST[1],
-    NEWEST_FIRST[2],
+    NEWEST_FIRST_PAGING[0],
+    NEWEST_FIRST_PAGING[1],
+    NEWEST_FIRST_PAGING[2],
     ("client_id", "string", "Only the refusals of this client."),
 ];
 
@@ -36,7 +36,7 @@ pub fn operations() -> Vec<ApiOperation> {
     const ACTIVITY: &str = "The tokens and refusals of all replicas, for each half hour of the last day";
     vec![
         ApiOperation::new(Method::GET, "/api/status", ApiAccess::Admin, STATUS, status)
-            .gives::<StatusOverview>(),
+            .with_response_schema::<StatusOverview>(),
         ApiOperation::new(
             Method::GET,
             "/api/keys",
@@ -44,14 +44,14 @@ pub fn operations() -> Vec<ApiOperation> {
             "The signing keys, and when they sign",
             signing_keys,
         )
-        .gives::<Vec<KeyRow>>(),
+        .with_response_schema::<Vec<KeyRow>>(),
         ApiOperation::new(Method::GET, "/api/activity", ApiAccess::Admin, ACTIVITY, activity)
-            .gives::<Vec<ActivityInterval>>(),
+            .with_response_schema::<Vec<ActivityInterval>>(),
         ApiOperation::new(Method::GET, "/api/audit", ApiAccess::Admin, AUDIT, audit)
-            .gives::<Vec<Numbered<AuditEvent>>>()
-            .with_query(NEWEST_FIRST),
+            .with_response_schema::<Vec<Numbered<AuditEvent>>>()
+            .with_query(NEWEST_FIRST_PAGING),
         ApiOperation::new(Method::GET, "/api/refusals", ApiAccess::Admin, REFUSALS, refusals)
-            .gives::<Vec<Numbered<RefusalReport>>>()
+            .with_response_schema::<Vec<Numbered<RefusalReport>>>()
             .with_query(REFUSALS_QUERY),
     ]
 }

@@ -27,15 +27,17 @@ pub fn operations() -> Vec<ApiOperation> {
     const USAGE: &str = "A client's state, last use and live tokens";
     let on_client = |path, summary, action| {
         ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| {
-            stop_client(call, action)
+            apply_to_client(call, action)
         })
     };
     let on_user = |path, summary, action| {
-        ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| stop_user(call, action))
+        ApiOperation::new(Method::POST, path, ApiAccess::Admin, summary, move |call| {
+            apply_to_user(call, action)
+        })
     };
     vec![
         ApiOperation::new(Method::GET, "/api/clients/{id}/usage", ApiAccess::Admin, USAGE, usage)
-            .gives::<ClientUsage>(),
+            .with_response_schema::<ClientUsage>(),
         on_client("/api/clients/{id}/disable", DISABLE, EmergencyAction::Disable),
         on_client("/api/clients/{id}/enable", ENABLE, EmergencyAction::Enable),
         on_client("/api/clients/{id}/revoke-tokens", REVOKE, EmergencyAction::RevokeTokens),
@@ -46,19 +48,22 @@ pub fn operations() -> Vec<ApiOperation> {
 }
 
 fn client_in_path(call: &ApiCall) -> Result<&Arc<RegisteredClient>, AdminError> {
-    call.engine().registry.client_by_id(RecordId(call.id()?)).ok_or(AdminError::not_found(ObjectKind::Client))
+    call.engine()
+        .registry
+        .client_by_record_id(RecordId(call.id_in_path()?))
+        .ok_or(AdminError::not_found(ObjectKind::Client))
 }
 
 async fn usage(call: ApiCall) -> HandlerResult {
     Ok(reply::json(&inventory::client_usage(call.engine(), client_in_path(&call)?).await?))
 }
 
-async fn stop_client(call: ApiCall, action: EmergencyAction) -> HandlerResult {
+async fn apply_to_client(call: ApiCall, action: EmergencyAction) -> HandlerResult {
     let client_id = client_in_path(&call)?.client_id.clone();
     apply(&call, action, StopTarget::Client(client_id)).await
 }
 
-async fn stop_user(call: ApiCall, action: EmergencyAction) -> HandlerResult {
+async fn apply_to_user(call: ApiCall, action: EmergencyAction) -> HandlerResult {
     let user = users::find(call.engine(), &call.path_parameter).await?;
     apply(&call, action, StopTarget::User(user.sub)).await
 }

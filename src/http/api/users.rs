@@ -5,7 +5,7 @@ use http::Method;
 use super::{
     access::ApiAccess,
     call::ApiCall,
-    operation::{ApiOperation, NEWEST_FIRST, QueryParameter},
+    operation::{ApiOperation, NEWEST_FIRST_PAGING, QueryParameter},
 };
 use crate::{
     admin::users::{self, UserRow},
@@ -13,7 +13,7 @@ use crate::{
 };
 
 const USERS_QUERY: &[QueryParameter] = &[
-    NEWEST_FIRST[0],
+    NEWEST_FIRST_PAGING[0],
     ("after", "string", "The last `sub` of the previous page."),
     ("q", "string", "Only users whose names or claims contain this text, ignoring case."),
 ];
@@ -22,10 +22,10 @@ pub fn operations() -> Vec<ApiOperation> {
     const LIST: &str = "List the local users, and then those of providers and plugins";
     vec![
         ApiOperation::new(Method::GET, "/api/users", ApiAccess::Admin, LIST, list)
-            .gives::<Vec<UserRow>>()
+            .with_response_schema::<Vec<UserRow>>()
             .with_query(USERS_QUERY),
         ApiOperation::new(Method::GET, "/api/users/{sub}", ApiAccess::Admin, "Read a user", read)
-            .gives::<UserRow>(),
+            .with_response_schema::<UserRow>(),
     ]
 }
 

@@ -22,8 +22,8 @@ pub async fn authorize(request: Request, dialect: Dialect) -> HandlerResult {
 }
 
 async fn begin(request: &mut BrowserRequest) -> BrowserResult {
-    request.http.refresh_client_document(&request.parameters).await?;
-    let authorization = request.authorization().await?;
+    request.http.refresh_metadata_document(&request.parameters).await?;
+    let authorization = request.parse_authorization_request().await?;
     request.parameters = authorization.carried.clone();
     let request = &*request;
     // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
@@ -45,8 +45,11 @@ async fn begin(request: &mut BrowserRequest) -> BrowserResult {
         Err(error) => return Err(error),
     };
 
-    match authorization.next_step(request.engine(), &login, request.http.caller(), request.now).await? {
+    match authorization
+        .respond_or_ask_consent(request.engine(), &login, request.http.caller(), request.now)
+        .await?
+    {
         ConsentStep::Ask(scopes) => Ok(consent::page(request, &authorization, &login, &scopes, None)),
-        ConsentStep::Done(delivery) => Ok(request.deliver(delivery)),
+        ConsentStep::Done(delivery) => Ok(request.deliver_to_client(delivery)),
     }
 }

@@ -15,7 +15,7 @@ use crate::{
     model::{Localized, OPENID, Origin, Scope},
     oauth::{
         Refusal,
-        authorize::{AuthorizationRequest, Recipient, for_another_user},
+        authorize::{AuthorizationRequest, Recipient, with_account_switch},
     },
     pages::{ConsentPage, Page, PageLink, ScopeLine, language_fallbacks},
     policy::redirect_destination,
@@ -62,7 +62,7 @@ pub fn page(
             .collect(),
         scopes: scopes.iter().map(|name| scope_line(request, name, &language)).collect(),
         form: csrf::protected_form(request, CONSENT_PATH, &csrf_subject(authorization, login, scopes)),
-        switch_url: request.link(AUTHORIZE_PATH, &for_another_user(&request.parameters)),
+        switch_url: request.link(AUTHORIZE_PATH, &with_account_switch(&request.parameters)),
         notice,
     }))
 }
@@ -119,7 +119,7 @@ pub async fn decide(request: Request) -> HandlerResult {
 
 async fn submit(request: &BrowserRequest) -> BrowserResult {
     let engine = request.engine();
-    let authorization = request.authorization().await?;
+    let authorization = request.parse_authorization_request().await?;
     // The login may have ended while the page was open. The authorization endpoint then asks for a new login.
     let Some(login) = session::accepted_login(request, &authorization).await? else {
         return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters)));
@@ -136,7 +136,7 @@ async fn submit(request: &BrowserRequest) -> BrowserResult {
             let remember = request.received.all("remember").next().is_some();
             let delivery =
                 authorization.allow(engine, &login, request.http.caller(), &selected, remember).await?;
-            Ok(request.deliver(delivery))
+            Ok(request.deliver_to_client(delivery))
         }
         "deny" => Err(authorization.deny(engine, &login, request.now).await.into()),
         _ => Err(Refusal::invalid_request("decision must be allow or deny").into()),

@@ -52,7 +52,7 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
         if user.provider.kind == ProviderKind::Header {
             return Err(error);
         }
-        return Err(error.with_retry(login_url(request, SELECT_ACCOUNT)));
+        return Err(error.with_retry_link(login_url(request, SELECT_ACCOUNT)));
     }
     // The user has the role, but the upstream provider asserted it too long ago. A new login asserts it again.
     if is_console && !user.is_admin(request.now) {
@@ -73,7 +73,7 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
 
 /// The URL in the `next` parameter of a standalone login. Only pages of the console and the account page are
 /// accepted, so the parameter is not an open redirect.
-pub fn next_page(request: &BrowserRequest) -> Option<String> {
+pub fn return_url_after_login(request: &BrowserRequest) -> Option<String> {
     let next = request.parameters.all("next").next()?;
     let (path, query) = next.split_once('?').unwrap_or((next, ""));
     let rest = [ADMIN_PATH, ACCOUNT_PATH].into_iter().find_map(|page| path.strip_prefix(page))?;

@@ -21,7 +21,7 @@ pub struct Cookies {
     prefix: String,
     path: String,
     is_secure: bool,
-    session: Option<String>,
+    session_secret: Option<String>,
     /// The names and values of the browser keys. Tabs that open together each generate a key, so each key has its own
     /// name.
     browser_keys: Vec<(String, String)>,
@@ -72,7 +72,7 @@ impl Cookies {
             prefix,
             path,
             is_secure: issuer.is_https(),
-            session,
+            session_secret: session,
             browser_keys,
             new_browser_key: OnceLock::new(),
             new_session: OnceLock::new(),
@@ -81,8 +81,8 @@ impl Cookies {
         }
     }
 
-    pub fn session(&self) -> Option<&str> {
-        self.session.as_deref()
+    pub fn session_secret(&self) -> Option<&str> {
+        self.session_secret.as_deref()
     }
 
     pub fn set_session(&self, secret: String) {
@@ -103,7 +103,7 @@ impl Cookies {
     }
 
     /// A browser key from the request, or else a new browser key that the response will set.
-    pub fn browser_key(&self) -> &str {
+    pub fn sent_or_new_browser_key(&self) -> &str {
         let generate = || (format!("key_{}", hex::encode(rand::random::<[u8; 4]>())), random::secret());
         let (_, key) =
             self.browser_keys.first().unwrap_or_else(|| self.new_browser_key.get_or_init(generate));

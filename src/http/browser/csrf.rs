@@ -19,10 +19,10 @@ const FORM_LIFETIME: Period = Period::from_secs(3600);
 
 /// A form that posts to `path`, with the request's parameters and a CSRF token in hidden fields.
 pub fn protected_form(request: &BrowserRequest, path: &str, subject: &str) -> PageForm {
-    let token = token(request, request.cookies.browser_key(), request.now, path, subject);
+    let token = token(request, request.cookies.sent_or_new_browser_key(), request.now, path, subject);
     PageForm {
         action: request.link(path, &Parameters::default()),
-        hidden: vec![request.carried_field(), (CSRF_FIELD, token)],
+        hidden: vec![request.parameters_as_hidden_field(), (CSRF_FIELD, token)],
     }
 }
 
@@ -40,7 +40,7 @@ pub fn verify(request: &BrowserRequest, path: &str, subject: &str) -> Result<(),
         return Err(forbidden("the browser sent no cookie with the form"));
     }
 
-    let Some(issued_at) = authenticate_token(request, path, subject) else {
+    let Some(issued_at) = issue_time_if_authentic(request, path, subject) else {
         return Err(forbidden("the form was not shown to this browser and user for this request"));
     };
     if request.now >= issued_at + FORM_LIFETIME {
@@ -50,7 +50,7 @@ pub fn verify(request: &BrowserRequest, path: &str, subject: &str) -> Result<(),
 }
 
 /// Returns when the submitted token was issued, if it matches one of the browser's keys.
-fn authenticate_token(request: &BrowserRequest, path: &str, subject: &str) -> Option<Timestamp> {
+fn issue_time_if_authentic(request: &BrowserRequest, path: &str, subject: &str) -> Option<Timestamp> {
     let sent = request.received.all(CSRF_FIELD).next()?;
     let issued_at = Timestamp(sent.split_once('.')?.0.parse().ok()?);
     let is_authentic = request.cookies.sent_browser_keys().any(|key| {
@@ -68,6 +68,6 @@ fn token(
     subject: &str,
 ) -> String {
     let input = json!([browser_key, issued_at, path, subject, request.parameters.encode()]).to_string();
-    let digest = request.engine().services.vault.digest(Purpose::Form, input.as_bytes());
+    let digest = request.engine().services.vault.digest(Purpose::CsrfToken, input.as_bytes());
     format!("{}.{}", issued_at.0, hex::encode(digest.0))
 }

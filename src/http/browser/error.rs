@@ -17,7 +17,7 @@ pub enum BrowserError {
     /// The user gets an error page with the messages `<kind>-title` and `<kind>-text`.
     Page { kind: &'static str, error: HttpError, retry_url: Option<String> },
     /// The client gets an error response at its redirect URI.
-    Delivered(ResponseDelivery, Refusal),
+    SentToClient(ResponseDelivery, Refusal),
     /// The user denied a device's request. The page confirms that, with status 200.
     DeviceDenied(Refusal),
 }
@@ -33,7 +33,7 @@ impl BrowserError {
     }
 
     /// Adds a "try again" link to an error page. Other errors are unchanged.
-    pub fn with_retry(self, url: String) -> Self {
+    pub fn with_retry_link(self, url: String) -> Self {
         match self {
             Self::Page { kind, error, .. } => Self::Page { kind, error, retry_url: Some(url) },
             other => other,
@@ -85,7 +85,7 @@ impl From<AuthorizationError> for BrowserError {
             AuthorizationError::Delivered(ResponseDelivery::Device, refusal) => {
                 Self::Page { kind: "device-refused", error: refusal.into(), retry_url: None }
             }
-            AuthorizationError::Delivered(delivery, refusal) => Self::Delivered(delivery, refusal),
+            AuthorizationError::Delivered(delivery, refusal) => Self::SentToClient(delivery, refusal),
         }
     }
 }

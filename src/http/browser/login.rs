@@ -26,7 +26,7 @@ use crate::{
 
 pub async fn login(request: Request) -> HandlerResult {
     let mut request = BrowserRequest::read_with_own_form(request).await?;
-    if !request.is_own_form() {
+    if !request.has_own_form_fields() {
         // Drop the parameters of an authorization request: only the authorization endpoint may start one.
         request.parameters = request.parameters.only(&["idp", "language", "ui_locales", "next", "prompt"]);
     }
@@ -45,7 +45,7 @@ pub async fn redirect_from_root(request: Request) -> HandlerResult {
 /// sees who they are signed in as.
 async fn show(request: &BrowserRequest) -> BrowserResult {
     let providers = allowed_providers(request, None);
-    let session_login = request.session().await?;
+    let session_login = request.session_login().await?;
     // `prompt=login` or `select_account` asks to replace the session, so skip the login by header below, which opens no
     // session. The console would still see the old session, and redirect back here.
     if session_login.is_some() && (has_prompt(request, LOGIN) || has_prompt(request, SELECT_ACCOUNT)) {
@@ -64,7 +64,7 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
     };
     let Some(login) = login else { return offer_providers(request, None).await };
 
-    if let Some(next) = console::next_page(request) {
+    if let Some(next) = console::return_url_after_login(request) {
         return Ok(request.redirect(&next));
     }
     Ok(request.page(&Page::Message(MessagePage {
@@ -84,7 +84,7 @@ fn allowed_providers(
     if let Some(authorization) = authorization {
         return authorization.providers.clone();
     }
-    let mut providers = request.engine().registry.providers();
+    let mut providers = request.engine().registry.enabled_providers();
     providers.retain(|provider| request.parameters.all("idp").all(|idp| idp == provider.id));
     providers
 }
@@ -132,7 +132,8 @@ fn page(
         url: start_url(request, &request.parameters.with("idp", Some(&provider.id))),
         label: provider.name.clone().unwrap_or_else(|| provider.id.clone()),
     });
-    let typed_username = if request.is_own_form() { request.received.all("username").next() } else { None };
+    let typed_username =
+        if request.has_own_form_fields() { request.received.all("username").next() } else { None };
     let username = typed_username.or_else(|| authorization?.upstream_hints().login_hint);
     let form = if local.is_empty() { None } else { Some(csrf::protected_form(request, LOGIN_PATH, "")) };
     request.page(&Page::Login(LoginPage {
@@ -165,9 +166,9 @@ async fn submit(request: &BrowserRequest) -> BrowserResult {
     let known_browser = request.cookies.known_browser();
     let directory = request.directory();
     match directory.login_in_browser(username, password, request.http.caller().ip, known_browser).await {
-        Ok(LoginStep::NeedsFactor(partial)) => Err(partial.refuse().into()),
+        Ok(LoginStep::NeedsFactor(partial)) => Err(partial.into_factor_required_error().into()),
         Ok(LoginStep::Complete(login)) => {
-            if let Some(cookie) = directory.remember_browser(known_browser, username) {
+            if let Some(cookie) = directory.known_browser_cookie(known_browser, username) {
                 request.cookies.set_known_browser(cookie);
             }
             login_flow::complete(request, authorization, login).await

@@ -23,7 +23,7 @@ use crate::{
 const MAX_USER_AGENT_LENGTH: usize = 300;
 
 /// Whether a login with these parameters is part of an authorization request.
-pub fn is_for_client(parameters: &Parameters) -> bool {
+pub fn is_part_of_authorization(parameters: &Parameters) -> bool {
     parameters.all("client_id").next().is_some()
 }
 
@@ -31,15 +31,15 @@ pub fn is_for_client(parameters: &Parameters) -> bool {
 pub async fn pending_authorization(
     request: &BrowserRequest,
 ) -> Result<Option<AuthorizationRequest>, BrowserError> {
-    if !is_for_client(&request.parameters) {
+    if !is_part_of_authorization(&request.parameters) {
         return Ok(None);
     }
-    request.authorization().await.map(Some)
+    request.parse_authorization_request().await.map(Some)
 }
 
 /// The URL that starts this login again with the given parameters.
 pub fn start_url(request: &BrowserRequest, parameters: &Parameters) -> String {
-    let path = if is_for_client(parameters) { AUTHORIZE_PATH } else { LOGIN_PATH };
+    let path = if is_part_of_authorization(parameters) { AUTHORIZE_PATH } else { LOGIN_PATH };
     request.link(path, parameters)
 }
 
@@ -61,7 +61,8 @@ pub async fn complete(
         ip: Some(caller.ip.to_string()),
         user_agent: user_agent.map(|text| text.chars().take(MAX_USER_AGENT_LENGTH).collect()),
     };
-    let secret = request.directory().open_session(&mut login, request.cookies.session(), device).await?;
+    let secret =
+        request.directory().open_session(&mut login, request.cookies.session_secret(), device).await?;
     request.cookies.set_session(secret);
     tracing::info!(request_id = caller.request_id, user = login.user.sub(), ip = %caller.ip, "signed in");
 
@@ -80,12 +81,15 @@ async fn resume_authorization(
     if let Some(refusal) = authorization.login_mismatch(login) {
         return Err(authorization.reject_before_consent(refusal).into());
     }
-    match authorization.next_step(request.engine(), login, request.http.caller(), request.now).await? {
+    match authorization
+        .respond_or_ask_consent(request.engine(), login, request.http.caller(), request.now)
+        .await?
+    {
         // Redirect to the consent page, so that reloading it does not resend a password or an upstream code.
         ConsentStep::Ask(_) => {
-            let parameters = authorization.after_login(request.engine(), login)?;
+            let parameters = authorization.parameters_after_login(request.engine(), login)?;
             Ok(request.redirect(&request.link(AUTHORIZE_PATH, &parameters)))
         }
-        ConsentStep::Done(delivery) => Ok(request.deliver(delivery)),
+        ConsentStep::Done(delivery) => Ok(request.deliver_to_client(delivery)),
     }
 }

@@ -25,20 +25,20 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
     // The retry link has no parameters. After a signing key is revoked every `id_token_hint` is invalid, and users
     // must still be able to sign out.
     let logout = LogoutRequest::parse(request.engine(), &request.parameters).map_err(|error| {
-        BrowserError::from(error).with_retry(request.link(LOGOUT_PATH, &Parameters::default()))
+        BrowserError::from(error).with_retry_link(request.link(LOGOUT_PATH, &Parameters::default()))
     })?;
     // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
     if request.should_repeat_by_get() {
         return Ok(request.redirect(&request.link(LOGOUT_PATH, &request.parameters)));
     }
 
-    let login = request.session().await?;
+    let login = request.session_login().await?;
     let hint_matches_user = match &login {
         Some(login) => logout.hint_matches_user(request.engine(), &login.user).await?,
         None => false,
     };
     // Grants outlive their session's expiry, so there may be grants to end even if nobody is signed in.
-    let grants = match request.cookies.session() {
+    let grants = match request.cookies.session_secret() {
         Some(secret) => {
             let session = request.directory().session_key(secret);
             request.engine().services.store.grants_of_session(session, request.now).await?
@@ -64,7 +64,7 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
                 form: csrf::protected_form(request, LOGOUT_PATH, sub),
             }))
         };
-        if !request.is_own_form() {
+        if !request.has_own_form_fields() {
             return Ok(question());
         }
         if let Err(error) = csrf::verify(request, LOGOUT_PATH, sub) {
@@ -72,7 +72,7 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
         }
     }
 
-    if let Some(secret) = request.cookies.session() {
+    if let Some(secret) = request.cookies.session_secret() {
         request.directory().end_session(secret).await?;
         request.cookies.remove_session();
     }
@@ -81,8 +81,8 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
     }
 
     // A user whom a proxy authenticates is still signed in, and the page says so.
-    let providers = request.engine().registry.providers();
+    let providers = request.engine().registry.enabled_providers();
     let proxy_login = session::login_by_header(&request.http, &providers, request.now).await;
     let kind = if matches!(proxy_login, Ok(Some(_))) { "proxy-login" } else { "signed-out" };
-    Ok(request.message(kind))
+    Ok(request.message_page(kind))
 }

@@ -40,7 +40,7 @@ pub fn routes() -> Vec<Route> {
         Route::new(CONSENT_PATH, POST, consent::decide),
         Route::new(DEVICE_PATH, GET_OR_POST, device::enter),
         Route::new(LOGOUT_PATH, GET_OR_POST, logout::logout),
-        Route::new("/", GET_OR_HEAD, login::redirect_from_root).with_label(OTHER_LABEL),
+        Route::new("/", GET_OR_HEAD, login::redirect_from_root).with_metric_label(OTHER_LABEL),
         Route::new("/admin/*", GET_OR_HEAD, console::shell),
         Route::new("/account/*", GET_OR_HEAD, console::shell),
         Route::new("/assets/{version}/{name}", GET_OR_HEAD, console::asset),

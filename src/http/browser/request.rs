@@ -53,7 +53,7 @@ impl BrowserRequest {
     /// Like `read`. If the request submits one of Grantry's forms, `parameters` come from its hidden field.
     pub async fn read_with_own_form(http: Request) -> Result<Self, HttpError> {
         let mut request = Self::read(http).await?;
-        if request.is_own_form() {
+        if request.has_own_form_fields() {
             let carried = URL_SAFE_NO_PAD.decode(request.received.get(CARRIED_FIELD)?.unwrap_or_default());
             request.parameters = Parameters::parse(&carried.unwrap_or_default());
             request.http.record_claimed_client(&request.parameters);
@@ -63,7 +63,7 @@ impl BrowserRequest {
     }
 
     /// Whether the request has the hidden fields of Grantry's forms. This proves nothing: `csrf::verify` does.
-    pub fn is_own_form(&self) -> bool {
+    pub fn has_own_form_fields(&self) -> bool {
         self.http.method == Method::POST
             && [CARRIED_FIELD, CSRF_FIELD].iter().any(|field| self.received.all(field).next().is_some())
     }
@@ -77,15 +77,15 @@ impl BrowserRequest {
     }
 
     /// The login of the session in the request's cookie, if that session is valid.
-    pub async fn session(&self) -> Result<Option<Login>, StoreError> {
-        match self.cookies.session() {
+    pub async fn session_login(&self) -> Result<Option<Login>, StoreError> {
+        match self.cookies.session_secret() {
             Some(secret) => self.directory().resume_session(secret).await,
             None => Ok(None),
         }
     }
 
     /// Validates `parameters` as an authorization request.
-    pub async fn authorization(&self) -> Result<AuthorizationRequest, BrowserError> {
+    pub async fn parse_authorization_request(&self) -> Result<AuthorizationRequest, BrowserError> {
         Ok(AuthorizationRequest::parse(self.engine(), self.http.caller(), &self.parameters).await?)
     }
 
@@ -93,7 +93,7 @@ impl BrowserRequest {
     /// cross-site POST, and sends it with the GET.
     pub fn should_repeat_by_get(&self) -> bool {
         self.http.method == Method::POST
-            && self.cookies.session().is_none()
+            && self.cookies.session_secret().is_none()
             && self.http.headers.contains_key(header::ORIGIN)
     }
 
@@ -105,7 +105,7 @@ impl BrowserRequest {
     }
 
     /// The name and value of the hidden field that carries `parameters` through a form.
-    pub fn carried_field(&self) -> (&'static str, String) {
+    pub fn parameters_as_hidden_field(&self) -> (&'static str, String) {
         (CARRIED_FIELD, URL_SAFE_NO_PAD.encode(self.parameters.encode()))
     }
 
@@ -146,18 +146,18 @@ impl BrowserRequest {
     }
 
     /// Sends an authorization response to the client. In the device flow, it shows a confirmation instead.
-    pub fn deliver(&self, delivery: ResponseDelivery) -> Response {
+    pub fn deliver_to_client(&self, delivery: ResponseDelivery) -> Response {
         match delivery {
             ResponseDelivery::Redirect(url) => self.redirect(&url),
             ResponseDelivery::FormPost { action, fields } => {
                 self.page(&Page::FormPost { form: PageForm { action, hidden: fields } })
             }
-            ResponseDelivery::Device => self.message("device-connected"),
+            ResponseDelivery::Device => self.message_page("device-connected"),
         }
     }
 
     /// Renders the page with the messages `<kind>-title` and `<kind>-text`.
-    pub fn message(&self, kind: &'static str) -> Response {
+    pub fn message_page(&self, kind: &'static str) -> Response {
         self.page(&Page::Message(MessagePage { kind, ..MessagePage::default() }))
     }
 
@@ -172,12 +172,12 @@ impl BrowserRequest {
     /// Each response has its refusal attached for the log, even if its status is a success or a redirect.
     fn error_response(&self, error: BrowserError) -> Response {
         match error {
-            BrowserError::Delivered(delivery, refusal) => {
-                let response = self.deliver(delivery);
+            BrowserError::SentToClient(delivery, refusal) => {
+                let response = self.deliver_to_client(delivery);
                 HttpError { status: response.status(), refusal }.attach_to(response)
             }
             BrowserError::DeviceDenied(refusal) => {
-                HttpError { status: StatusCode::OK, refusal }.attach_to(self.message("device-refused"))
+                HttpError { status: StatusCode::OK, refusal }.attach_to(self.message_page("device-refused"))
             }
             BrowserError::Page { kind, error, retry_url } => {
                 let page = self.page(&Page::Message(MessagePage {

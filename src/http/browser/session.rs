@@ -13,18 +13,18 @@ use crate::{
 
 /// The value of the request's session cookie.
 pub fn session_secret(request: &Request) -> Option<String> {
-    Cookies::from_request(request).session().map(str::to_owned)
+    Cookies::from_request(request).session_secret().map(str::to_owned)
 }
 
 /// The signed-in user of any provider, for the console and the APIs that a browser calls.
 pub async fn signed_in_user(request: &Request, now: Timestamp) -> Result<Option<User>, Refusal> {
     let cookies = Cookies::from_request(request);
-    if let Some(secret) = cookies.session()
+    if let Some(secret) = cookies.session_secret()
         && let Some(login) = request.engine().directory(now).resume_session(secret).await?
     {
         return Ok(Some(login.user));
     }
-    match login_by_header(request, &request.engine().registry.providers(), now).await {
+    match login_by_header(request, &request.engine().registry.enabled_providers(), now).await {
         Err(LoginError::NotAdmitted(..)) => Ok(None),
         result => Ok(result?.map(|login| login.user)),
     }
@@ -36,7 +36,7 @@ pub async fn accepted_login(
     authorization: &AuthorizationRequest,
 ) -> Result<Option<Login>, BrowserError> {
     let is_accepted = |login: &Login| authorization.accepts(login, request.now);
-    if let Some(login) = request.session().await?.filter(is_accepted) {
+    if let Some(login) = request.session_login().await?.filter(is_accepted) {
         return Ok(Some(login));
     }
     let login = login_by_header(&request.http, &authorization.providers, request.now).await?;

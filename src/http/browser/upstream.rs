@@ -21,7 +21,7 @@ use crate::{
     model::{ByteSize, ProviderKind},
     oauth::{
         Parameters, Quota, Refusal,
-        authorize::{AuthorizationRequest, for_another_user},
+        authorize::{AuthorizationRequest, with_account_switch},
         loggable,
     },
     registry::RegisteredProvider,
@@ -35,7 +35,7 @@ fn upstream<'v>(request: &'v BrowserRequest, provider: &'v Arc<RegisteredProvide
 }
 
 /// Limits how many unfinished upstream logins one address can start.
-fn quota(request: &BrowserRequest) -> Quota<'_> {
+fn pending_login_quota(request: &BrowserRequest) -> Quota<'_> {
     Quota::for_upstream_logins(request.engine(), request.http.caller())
 }
 
@@ -83,14 +83,15 @@ async fn send_to_provider(
         .into());
     }
 
-    let retry =
-        |refusal| BrowserError::from(refusal).with_retry(login_flow::start_url(request, &request.parameters));
-    quota(request).consume().await.map_err(retry)?;
-    match upstream(request, provider).begin(hints, resume, request.cookies.browser_key()).await {
+    let retry = |refusal| {
+        BrowserError::from(refusal).with_retry_link(login_flow::start_url(request, &request.parameters))
+    };
+    pending_login_quota(request).consume().await.map_err(retry)?;
+    match upstream(request, provider).begin(hints, resume, request.cookies.sent_or_new_browser_key()).await {
         Ok(url) => Ok(request.redirect(&url)),
         Err(error) => {
             // No pending login was stored, so the attempt does not count. Users retry often while a provider is down.
-            quota(request).refund().await?;
+            pending_login_quota(request).refund().await?;
             Err(error_with_retry(request, error))
         }
     }
@@ -100,7 +101,7 @@ async fn send_to_provider(
 fn error_with_retry(request: &BrowserRequest, error: LoginError) -> BrowserError {
     let is_wrong_account = matches!(error, LoginError::NotAdmitted(..) | LoginError::Denied(..));
     let client_forces_login =
-        login_flow::is_for_client(&request.parameters) && login_flow::has_prompt(request, LOGIN);
+        login_flow::is_part_of_authorization(&request.parameters) && login_flow::has_prompt(request, LOGIN);
     let parameters = if !is_wrong_account {
         request.parameters.clone()
     } else if client_forces_login {
@@ -108,9 +109,9 @@ fn error_with_retry(request: &BrowserRequest, error: LoginError) -> BrowserError
         request.parameters.with("login_hint", None)
     } else {
         // Without a `prompt`, the provider would return the same account again.
-        for_another_user(&request.parameters)
+        with_account_switch(&request.parameters)
     };
-    BrowserError::from(error).with_retry(login_flow::start_url(request, &parameters))
+    BrowserError::from(error).with_retry_link(login_flow::start_url(request, &parameters))
 }
 
 /// The redirect URI to which the provider returns the user.
@@ -133,7 +134,7 @@ async fn take_pending(
     id: &str,
 ) -> Result<(Arc<RegisteredProvider>, PendingLogin), BrowserError> {
     let Some(provider) =
-        request.engine().registry.provider(id).filter(|provider| provider.kind == ProviderKind::Oidc)
+        request.engine().registry.enabled_provider(id).filter(|provider| provider.kind == ProviderKind::Oidc)
     else {
         return Err(BrowserError::no_provider(Refusal::no_provider(format!(
             "there is no enabled oidc provider {}",
@@ -172,7 +173,7 @@ async fn complete_login(
         .map_err(|error| error_with_retry(request, error))?;
 
     // A successful login does not count towards the quota, because many users may share one address.
-    quota(request).refund().await?;
+    pending_login_quota(request).refund().await?;
     match outcome {
         UpstreamOutcome::SignedIn(login) => {
             login_flow::complete(request, authorization.as_ref(), *login).await

@@ -10,7 +10,7 @@ use crate::{
         request::Request,
         route::HandlerResult,
     },
-    model::{Api, ApiAuth, NO_VALUE},
+    model::{Api, ApiAuth, GATEWAY_NO_VALUE},
     oauth::{ClientRequest, ErrorCode, Parameters, Refusal, endpoints::gateway},
 };
 
@@ -39,7 +39,7 @@ async fn authorize_call(api: &Api, request: &Request) -> HandlerResult {
     let identity =
         [("x-auth-client", pass.client_id), ("x-auth-user", pass.sub), ("x-auth-scope", pass.scope)];
     for (name, value) in identity {
-        let value = if value.is_empty() { NO_VALUE } else { &value };
+        let value = if value.is_empty() { GATEWAY_NO_VALUE } else { &value };
         let value = HeaderValue::from_bytes(value.as_bytes()).map_err(Refusal::server_error)?;
         response.headers_mut().insert(HeaderName::from_static(name), value);
     }
@@ -58,7 +58,7 @@ fn forwarded_method_and_url(headers: &HeaderMap) -> (&str, String) {
 
 /// Builds the error response. A 401 gets a challenge for each scheme that the API accepts.
 fn error_with_challenges(api: &Api, error: HttpError) -> Response {
-    let lacks_credentials = error.refusal.code == ErrorCode::NoToken;
+    let lacks_credentials = error.refusal.code == ErrorCode::NoCredentials;
     let mut response = Response::from(error);
     if response.status() != StatusCode::UNAUTHORIZED {
         return response;

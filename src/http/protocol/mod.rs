@@ -24,7 +24,7 @@ pub fn routes() -> Vec<Route> {
         Route::new("/introspect", POST, tokens::introspect).with_openapi(openapi::introspect),
         // A proxy sends the check with the method of the original call, which may be `OPTIONS`.
         Route::any_method("/gateway/check/{api}/*", gateway::check)
-            .with_label("/gateway/check")
+            .with_metric_label("/gateway/check")
             .with_openapi(openapi::gateway_check),
         Route::new("/userinfo", GET_OR_POST, tokens::userinfo)
             .with_cors(ClientOrigins)

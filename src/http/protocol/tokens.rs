@@ -27,7 +27,9 @@ use crate::{
 /// RFC 6749 section 3.2.
 pub async fn token(mut request: Request, dialect: Dialect) -> HandlerResult {
     let form = request.client_form_refreshing_metadata_document().await?;
-    let result = Box::pin(token::exchange(request.engine(), &request.client_request(&form)?, dialect)).await;
+    let result =
+        Box::pin(token::answer_token_request(request.engine(), &request.client_request(&form)?, dialect))
+            .await;
     let token_reply = result.map_err(|refusal| error_in_dialect(refusal, dialect))?;
 
     let mut response = reply::json(&token_reply);
@@ -53,7 +55,7 @@ fn error_in_dialect(refusal: Refusal, dialect: Dialect) -> HttpError {
 /// OpenID Connect Core section 5.3.
 pub async fn userinfo(mut request: Request) -> HandlerResult {
     // A body that is not a form is ignored: some clients POST an empty JSON object with the Authorization header.
-    let form = if request.method == Method::POST && request.has_form() {
+    let form = if request.method == Method::POST && request.has_form_content_type() {
         request.form().await?
     } else {
         Parameters::default()

@@ -17,7 +17,7 @@ use warp::{Filter, filters::BoxedFilter, reply::Response};
 
 use super::{
     ListenerRole,
-    load::{Load, overloaded},
+    load::{Load, shed_request},
     observe::Observation,
     proxy, refusal_log,
 };
@@ -105,9 +105,9 @@ impl Dispatcher {
         let mut response = if head_size(&request) > limits.request_headers.0 {
             headers_too_large(limits).into()
         } else if !is_probe && peer.is_over_limit {
-            overloaded("connections", limits.connections).into()
+            shed_request("connections", limits.connections).into()
         } else if !is_probe && context.permit.is_none() {
-            overloaded("concurrent_requests", limits.concurrent_requests).into()
+            shed_request("concurrent_requests", limits.concurrent_requests).into()
         } else if let RouteMatch::Found { route, uri } = route_match {
             *request.uri_mut() = uri;
             request.extensions_mut().insert(route);

@@ -115,8 +115,8 @@ impl Drop for LoadPermit {
 }
 
 /// Counts a shed request, and returns its 503. `key` is the key of `server.limits` that was reached.
-pub fn overloaded(key: &'static str, limit: impl Display) -> HttpError {
-    METRICS.shed.with_label_values(&[key]).inc();
+pub fn shed_request(key: &'static str, limit: impl Display) -> HttpError {
+    METRICS.shed_requests.with_label_values(&[key]).inc();
     let description = format!("the server is at server.limits.{key} ({limit}); try again");
     Refusal::new(ErrorCode::Overloaded, description).into()
 }

@@ -81,19 +81,22 @@ fn secret_expiries(engine: &Engine) -> Vec<Timestamp> {
 fn update_gauges(request: &Request, engine: &Engine, secret_expiries: &[Timestamp]) {
     let status = request.live().status();
     let now = engine.services.clock.now();
-    METRICS.set_all(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
-    METRICS.set_all(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
+    METRICS.replace_gauge_values(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
+    METRICS.replace_gauge_values(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
     let states = [("ok", ConfigState::Ok), ("waiting", ConfigState::Waiting), ("error", ConfigState::Error)];
-    METRICS.set_all(|all| &all.config, states.map(|(name, state)| (name, i64::from(state == status.config))));
+    METRICS.replace_gauge_values(
+        |all| &all.config_state,
+        states.map(|(name, state)| (name, i64::from(state == status.config))),
+    );
     METRICS.set(|all| &all.restart_pending, status.restart.len());
-    METRICS.set(|all| &all.connections, request.load().connections.count());
+    METRICS.set(|all| &all.connections, request.server_load().connections.count());
 
     let workers = engine
         .setup
         .plugins
         .iter()
         .filter_map(|plugin| Some((&plugin.name, plugin.health().running_workers?.cast_signed())));
-    METRICS.set_all(|all| &all.plugin_workers, workers);
+    METRICS.replace_gauge_values(|all| &all.plugin_workers, workers);
 
     let coming = &secret_expiries[secret_expiries.partition_point(|end| *end <= now)..];
     METRICS.set(
@@ -108,7 +111,7 @@ fn update_gauges(request: &Request, engine: &Engine, secret_expiries: &[Timestam
     let signing = signing_keys::list(engine.keys.stored(), &engine.setup.supplied_keys, now)
         .into_iter()
         .filter(|key| key.state == KeyState::Signing);
-    METRICS.set_all(
+    METRICS.replace_gauge_values(
         |all| &all.key_age,
         signing.filter_map(|key| Some((key.algorithm.to_string(), now.0 - key.signs_from?.0))),
     );

@@ -36,7 +36,7 @@ struct Readiness {
 /// still serve many requests.
 async fn readiness(request: Request) -> HandlerResult {
     let status = request.live().status();
-    let ready = status.revision.is_some() && !request.load().is_draining();
+    let ready = status.revision.is_some() && !request.server_load().is_draining();
     let mut response = reply::json(&Readiness { ready, status });
     // The server is not ready during shutdown, or in manual mode before the first `grantry apply`.
     if !ready {

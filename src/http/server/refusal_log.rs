@@ -43,7 +43,7 @@ pub fn record(
     let caller = &context.caller;
     let token_client_id = refusal.and_then(|refusal| refusal.client_id.as_deref());
     let client_id = token_client_id.or_else(|| claimed_client(engine, context, authorization));
-    store.count_refusal();
+    store.buffer_refusal_count();
     store.buffer_refusal(client_id, network_of(caller.ip), now, || RefusalReport {
         at: now,
         request_id: caller.request_id.clone(),
@@ -65,8 +65,9 @@ fn claimed_client<'e>(
     context: &RequestContext,
     authorization: Option<&HeaderValue>,
 ) -> Option<&'e str> {
-    let by_basic = authorization
-        .and_then(|header| basic::client_credentials(basic::strip_scheme("Basic", header.as_bytes())?).ok());
+    let by_basic = authorization.and_then(|header| {
+        basic::client_credential_candidates(basic::strip_scheme("Basic", header.as_bytes())?).ok()
+    });
     let in_query = Parameters::parse(context.query.as_bytes()).all("client_id").next().map(str::to_owned);
     let in_basic = by_basic.into_iter().flatten().map(|credentials| credentials.id);
     let mut claimed_ids = in_basic.chain(context.form_client_id.get().cloned()).chain(in_query);

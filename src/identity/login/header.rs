@@ -44,7 +44,7 @@ impl UserDirectory<'_> {
         }
 
         missing_claims::log(provider, &raw_claims);
-        let user = self.admit(provider, &raw_claims).await?;
+        let user = self.admit_from_provider(provider, &raw_claims).await?;
         Ok(Some(Login::fresh(user, AuthenticationMethod::ProxyHeader, self.now)))
     }
 }

@@ -33,7 +33,7 @@ impl UserDirectory<'_> {
     }
 
     /// Returns the new value of the cookie, after the user has entered the correct password in this browser.
-    pub fn remember_browser(&self, cookie: &str, username: &str) -> Option<String> {
+    pub fn known_browser_cookie(&self, cookie: &str, username: &str) -> Option<String> {
         let username = self.username_for(username);
         let user_proof = match self.browser_proof(cookie, username) {
             Some(proof) => proof.to_owned(),

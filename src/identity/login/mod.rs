@@ -27,7 +27,7 @@ pub struct PartialLogin {
 
 impl PartialLogin {
     /// The error for a caller that cannot ask for the second factor.
-    pub fn refuse(self) -> LoginError {
+    pub fn into_factor_required_error(self) -> LoginError {
         LoginError::FactorRequired(self.user.username)
     }
 }

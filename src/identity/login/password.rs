@@ -29,7 +29,7 @@ impl UserDirectory<'_> {
         self.attempt_login(PasswordAttempt::new(*self, username, ip), username, password).await
     }
 
-    /// Signs in on the login page. `cookie` is the value that `remember_browser` last gave this browser, or empty.
+    /// Signs in on the login page. `cookie` is the value that `known_browser_cookie` last gave this browser, or empty.
     pub async fn login_in_browser(
         &self,
         username: &str,
@@ -51,7 +51,7 @@ impl UserDirectory<'_> {
         username: &str,
         password: &str,
     ) -> Result<LoginStep, LoginError> {
-        attempt.wait_for_delay().await?;
+        attempt.check_limits_and_wait().await?;
         let (step, status) = self.check_password(&attempt, username, password).await?;
         if matches!(step, LoginStep::Complete(_)) && status.has_earlier_failures {
             attempt.reset_failures().await?;
@@ -82,7 +82,7 @@ impl UserDirectory<'_> {
         };
 
         // `cause` is used only if the user exists. An unknown user gets another message below.
-        let cause = match local.and_then(|local| self.local_user(local)) {
+        let cause = match local.and_then(|local| self.local_user_if_enabled(local)) {
             None => "is disabled",
             Some(_) if !is_correct => "gave a wrong password",
             Some(_) if !stored.is_some_and(|stored| stored.is_unexpired(self.now)) => {

@@ -68,7 +68,7 @@ async fn acquire_permit(key: Digest, permits: usize) -> Result<OwnedSemaphorePer
 pub struct PasswordAttempt<'a> {
     directory: UserDirectory<'a>,
     /// This account at this address.
-    pair: Digest,
+    account_at_address: Digest,
     address: Digest,
     account: Digest,
 }
@@ -108,7 +108,7 @@ impl<'a> PasswordAttempt<'a> {
         };
         Self {
             directory,
-            pair: key(Some(&username), Some(network)),
+            account_at_address: key(Some(&username), Some(network)),
             address: key(None, Some(network)),
             account: key(Some(&username), None),
         }
@@ -122,11 +122,11 @@ impl<'a> PasswordAttempt<'a> {
                 .vault
                 .digest_json(Purpose::Counter, json!(["password in a known browser", count, proof]))
         };
-        Self { directory, pair: key("pair"), address: key("address"), account: key("account") }
+        Self { directory, account_at_address: key("pair"), address: key("address"), account: key("account") }
     }
 
     /// Refuses an attempt that is over a limit, and otherwise waits for its delay.
-    pub async fn wait_for_delay(&self) -> Result<(), LoginError> {
+    pub async fn check_limits_and_wait(&self) -> Result<(), LoginError> {
         let delay = self.check_limits().await?.delay;
         if !delay.is_zero() {
             WAITING_FOR_DELAY.wait_for(tokio::time::sleep(delay)).await?;
@@ -137,8 +137,8 @@ impl<'a> PasswordAttempt<'a> {
     /// Limits how many passwords a plugin checks at once. Most of a burst of guesses waits here and is then refused,
     /// so it does not reach an external directory that may have its own lockout.
     pub async fn acquire_permits(&self) -> Result<[OwnedSemaphorePermit; 2], LoginError> {
-        self.wait_for_delay().await?;
-        let pair_permit = acquire_permit(self.pair, MAX_CONCURRENT_PER_PAIR).await?;
+        self.check_limits_and_wait().await?;
+        let pair_permit = acquire_permit(self.account_at_address, MAX_CONCURRENT_PER_PAIR).await?;
         let address_permit = acquire_permit(self.address, MAX_CONCURRENT_PER_ADDRESS).await?;
         // The attempts that held the permits may have reached a limit while this one waited.
         self.check_limits().await?;
@@ -162,7 +162,7 @@ impl<'a> PasswordAttempt<'a> {
     pub async fn check_limits(&self) -> Result<ThrottleStatus, LoginError> {
         let UserDirectory { store, settings, now, .. } = self.directory;
         let [pair, address, account] =
-            store.read_counters([self.pair, self.address, self.account], now).await?;
+            store.read_counters([self.account_at_address, self.address, self.account], now).await?;
 
         let limits = [
             ("failed_passwords_per_address", settings.limits.failed_passwords_per_address, address),
@@ -187,7 +187,7 @@ impl<'a> PasswordAttempt<'a> {
         // The keys are always in this order, so that two writers cannot deadlock.
         store
             .increment_counters(
-                &[self.account, self.address, self.pair],
+                &[self.account, self.address, self.account_at_address],
                 now + settings.limits.failed_password_window,
                 now,
             )
@@ -196,6 +196,6 @@ impl<'a> PasswordAttempt<'a> {
 
     /// Resets the counter of this account at this address.
     pub async fn reset_failures(&self) -> Result<(), StoreError> {
-        self.directory.store.reset_counter(self.pair).await
+        self.directory.store.reset_counter(self.account_at_address).await
     }
 }

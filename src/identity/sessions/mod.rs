@@ -22,7 +22,7 @@ impl UserDirectory<'_> {
     ) -> Result<String, StoreError> {
         // Another user is taking over the browser, so the previous user is signed out, as by a logout.
         if let Some(old) = old
-            && self.belongs_to_another_user(old, &login.user).await?
+            && self.is_other_user_of_same_provider(old, &login.user).await?
         {
             self.end_session(old).await?;
         }
@@ -31,7 +31,7 @@ impl UserDirectory<'_> {
         let session = StoredSession {
             public_id: random::id(),
             user: login.user.binding.clone(),
-            password: self.password_fingerprint(&login.user),
+            password_fingerprint: self.unexpired_password_fingerprint(&login.user),
             auth_time: login.auth_time,
             upstream_acr: login.upstream_acr.clone(),
             created_at: self.now,
@@ -48,7 +48,7 @@ impl UserDirectory<'_> {
 
     /// Whether the session with this secret belongs to another user of the same provider. A user of another provider
     /// does not count: both may be the same person, and a link can start such a login without the user noticing.
-    async fn belongs_to_another_user(&self, secret: &str, user: &User) -> Result<bool, StoreError> {
+    async fn is_other_user_of_same_provider(&self, secret: &str, user: &User) -> Result<bool, StoreError> {
         let Some(old) = self.resume_session(secret).await? else { return Ok(false) };
         Ok(old.user.provider.id == user.provider.id && old.user.sub() != user.sub())
     }
@@ -56,7 +56,7 @@ impl UserDirectory<'_> {
     /// When a session ends under the current config. A shorter lifetime and a new password also apply to open
     /// sessions.
     pub fn session_expiry(&self, session: &StoredSession, user: &User) -> Timestamp {
-        if self.password_fingerprint(user) != session.password {
+        if self.unexpired_password_fingerprint(user) != session.password_fingerprint {
             // The password has changed or expired since the login, so the session is over.
             return Timestamp(0);
         }
@@ -68,7 +68,7 @@ impl UserDirectory<'_> {
     pub async fn resume_session(&self, secret: &str) -> Result<Option<Login>, StoreError> {
         let key = self.session_key(secret);
         let Some(session) = self.store.find_session(key).await? else { return Ok(None) };
-        let Some(user) = self.user(&session.user).await? else { return Ok(None) };
+        let Some(user) = self.user_with_binding(&session.user).await? else { return Ok(None) };
         if self.session_expiry(&session, &user) <= self.now {
             return Ok(None);
         }
@@ -93,8 +93,8 @@ impl UserDirectory<'_> {
     }
 
     /// Identifies the user's current password. `None` if it has expired, or if the user has no local password.
-    fn password_fingerprint(&self, user: &User) -> Option<Vec<u8>> {
-        let password = self.registry.user(user.sub())?.password.as_ref()?;
+    fn unexpired_password_fingerprint(&self, user: &User) -> Option<Vec<u8>> {
+        let password = self.registry.local_user_by_sub(user.sub())?.password.as_ref()?;
         password.is_unexpired(self.now).then(|| password.fingerprint.0.to_vec())
     }
 }

@@ -190,7 +190,7 @@ impl UpstreamClient<'_> {
         let now = self.directory.now;
         let auth_time =
             claims.get("auth_time").and_then(parse_numeric_date).map_or(now, |time| time.min(now));
-        let user = self.directory.admit(self.provider, &claims).await?;
+        let user = self.directory.admit_from_provider(self.provider, &claims).await?;
         Ok(UpstreamOutcome::SignedIn(Box::new(Login {
             upstream_acr,
             ..Login::fresh(user, AuthenticationMethod::UpstreamProvider, auth_time)
@@ -261,7 +261,7 @@ impl UpstreamClient<'_> {
         // Any missing claim is worth the request. A failed request fails the login only if the config depends on a
         // missing claim.
         let lacks_any_claim = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
-        let lacks_required_claim = id_token.is_incomplete();
+        let lacks_required_claim = id_token.lacks_required_claim();
         if !lacks_any_claim {
             return Ok(());
         }
@@ -321,7 +321,7 @@ impl UpstreamClient<'_> {
 
     fn fetcher(&self) -> ProviderFetcher<'_> {
         let UserDirectory { fetcher, settings, .. } = self.directory;
-        fetcher.for_provider(&self.provider.trusted_roots, settings.limits.outbound())
+        fetcher.for_provider(&self.provider.trusted_roots, settings.limits.fetch_limits())
     }
 
     fn provider_error(&self, cause: impl std::fmt::Display) -> LoginError {

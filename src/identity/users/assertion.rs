@@ -122,13 +122,13 @@ impl ProviderAssertion<'_> {
     }
 
     /// The part of the assertion that is stored in the account.
-    pub fn relevant_claims(&self) -> JsonObject {
+    pub fn claims_to_store(&self) -> JsonObject {
         let names = all_sources(self.provider).chain([DOMAIN_OWNER_VERIFIED, CLAIM_NAMES, HAS_GROUPS]);
         names.filter_map(|name| Some((name.to_owned(), self.get(name)?.clone()))).collect()
     }
 
     /// Whether a claim that the config depends on is missing.
-    pub fn is_incomplete(&self) -> bool {
+    pub fn lacks_required_claim(&self) -> bool {
         let lacks_verification = self.needs_verified_email() && self.is_email_verified().is_none();
         lacks_verification || configured_sources(self.provider).any(|name| self.get(name).is_none())
     }
@@ -259,7 +259,7 @@ impl ProviderAssertion<'_> {
 }
 
 /// Builds the authority and the assertion for an account of which only the id is known.
-pub fn assertion_from_id(provider: &Provider, id: &str) -> (String, JsonObject) {
+pub fn authority_and_assertion_for_id(provider: &Provider, id: &str) -> (String, JsonObject) {
     let raw_claims = [(subject_source(provider).to_owned(), id.into())].into_iter().collect();
     (ProviderAssertion { provider, raw_claims: &raw_claims }.authority(), raw_claims)
 }

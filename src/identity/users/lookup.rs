@@ -12,9 +12,9 @@ impl UserDirectory<'_> {
     /// Returns `None` if the user or their provider is removed or disabled. It queries the database, so that such a
     /// change applies on every replica at once.
     pub async fn user_with_sub(&self, sub: &str) -> Result<Option<User>, StoreError> {
-        if let Some(local) = self.registry.user(sub) {
+        if let Some(local) = self.registry.local_user_by_sub(sub) {
             let is_in_service = self.store.is_in_service(local.binding).await?;
-            return Ok(if is_in_service { self.local_user(local) } else { None });
+            return Ok(if is_in_service { self.local_user_if_enabled(local) } else { None });
         }
         let account = self.store.find_account(sub).await?;
         Ok(account.and_then(|account| account_user(self.registry, sub, &account)))
@@ -22,12 +22,12 @@ impl UserDirectory<'_> {
 
     /// Whether a user has this `sub`, even a disabled one.
     pub async fn user_exists(&self, sub: &str) -> Result<bool, StoreError> {
-        Ok(self.registry.user(sub).is_some() || self.store.find_account(sub).await?.is_some())
+        Ok(self.registry.local_user_by_sub(sub).is_some() || self.store.find_account(sub).await?.is_some())
     }
 
     /// Finds a local user by username. The users of providers and plugins are not searched, because they choose their
     /// own names, which need not be unique.
-    pub async fn user_named(&self, username: &str) -> Result<Option<User>, StoreError> {
+    pub async fn local_user_named(&self, username: &str) -> Result<Option<User>, StoreError> {
         match self.registry.user_by_username(username) {
             Some(local) => self.user_with_sub(local.sub()).await,
             None => Ok(None),
@@ -36,7 +36,7 @@ impl UserDirectory<'_> {
 
     /// Finds the only user with this verified address. Returns `None` if two users have it, even if one of them is
     /// disabled.
-    pub async fn user_with_email(&self, email: &str) -> Result<Option<User>, StoreError> {
+    pub async fn user_with_verified_email(&self, email: &str) -> Result<Option<User>, StoreError> {
         // `check_name` returns a violation, such as a control character. Such text is kept out of the query.
         if check_name("email", email).is_some() {
             return Ok(None);

@@ -13,7 +13,7 @@ use crate::{
 /// it.
 pub(in crate::identity) fn log(provider: &RegisteredProvider, raw_claims: &JsonObject) {
     let assertion = ProviderAssertion { provider, raw_claims };
-    let mut settled = provider.settled_claims.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut settled = provider.claims_not_to_warn_about.lock().unwrap_or_else(PoisonError::into_inner);
     for claim in assertion::configured_sources(provider) {
         // A claim is settled once it has arrived for some user, or has been logged as a missing header.
         if settled.contains(claim) {

@@ -62,28 +62,28 @@ impl User {
 impl UserDirectory<'_> {
     /// Finds the user that a token or a session is bound to. Returns `None` also if the user has a new epoch: their
     /// tokens were revoked, or the name belongs to another person.
-    pub async fn user(&self, binding: &UserBinding) -> Result<Option<User>, StoreError> {
+    pub async fn user_with_binding(&self, binding: &UserBinding) -> Result<Option<User>, StoreError> {
         Ok(self.user_with_sub(&binding.sub).await?.filter(|user| user.binding == *binding))
     }
 
     /// Like [`Self::user`], but without a query, so that it works with the registry of a plan that is not applied yet.
     /// `account` is the user's stored account, if they have one.
     pub fn user_as_declared(&self, binding: &UserBinding, account: Option<&Account>) -> Option<User> {
-        let user = match self.registry.user(&binding.sub) {
-            Some(local) => self.local_user(local),
+        let user = match self.registry.local_user_by_sub(&binding.sub) {
+            Some(local) => self.local_user_if_enabled(local),
             None => account_user(self.registry, &binding.sub, account?),
         };
         user.filter(|user| user.binding == *binding)
     }
 
-    pub(super) fn local_user(&self, local: &RegisteredUser) -> Option<User> {
+    pub(super) fn local_user_if_enabled(&self, local: &RegisteredUser) -> Option<User> {
         if local.is_disabled() {
             return None;
         }
         Some(User {
             binding: UserBinding { sub: local.sub().to_owned(), epoch: local.binding.epoch },
             username: local.username.clone(),
-            provider: self.registry.provider(LOCAL_PROVIDER)?.clone(),
+            provider: self.registry.enabled_provider(LOCAL_PROVIDER)?.clone(),
             roles: (*local.roles).clone(),
             claims: local.claims.clone(),
             asserted_at: None,
@@ -91,7 +91,7 @@ impl UserDirectory<'_> {
     }
 
     /// Checks a provider's assertion against the config, and creates or updates the user's account.
-    pub async fn admit(
+    pub async fn admit_from_provider(
         &self,
         provider: &Arc<RegisteredProvider>,
         raw_claims: &JsonObject,
@@ -106,7 +106,7 @@ impl UserDirectory<'_> {
         let sub = format!("{}:{id}", provider.id);
         let email = verified_email(&assertion.claims());
         let mut new_account =
-            Account::new(assertion.authority(), assertion.relevant_claims(), email, self.now);
+            Account::new(assertion.authority(), assertion.claims_to_store(), email, self.now);
 
         // A new user who is refused gets no account and so reserves no name. An existing account is updated even so,
         // because the new assertion must end its sessions and tokens.
@@ -116,7 +116,7 @@ impl UserDirectory<'_> {
             Err(reason) => match self.store.find_account(&sub).await? {
                 // A refused user must not link an unlinked account to themselves. A linked account needs the ids even
                 // so, because the store updates it only if they match.
-                Some(account) => admission.is_ok() || account.is_linked(),
+                Some(account) => admission.is_ok() || account.is_linked_to_upstream_id(),
                 None => return Err(refuse(format!("user {sub:?} {reason}"))),
             },
         };
@@ -157,17 +157,17 @@ pub fn account_user(registry: &Registry, sub: &str, account: &Account) -> Option
             None
         };
     }
-    upstream_user(registry.provider(source)?, sub.to_owned(), account).ok()
+    upstream_user(registry.enabled_provider(source)?, sub.to_owned(), account).ok()
 }
 
 /// The verified email address of an account's user under this registry.
-pub fn email_of_account(registry: &Registry, sub: &str, account: &Account) -> Option<String> {
+pub fn verified_email_of_account(registry: &Registry, sub: &str, account: &Account) -> Option<String> {
     verified_email(&account_user(registry, sub, account)?.claims)
 }
 
 /// The user of a provider's account under the current config. The error completes the sentence "user X ...".
 fn upstream_user(provider: &Arc<RegisteredProvider>, sub: String, account: &Account) -> Result<User, String> {
-    let assertion = ProviderAssertion { provider, raw_claims: &account.assertion };
+    let assertion = ProviderAssertion { provider, raw_claims: &account.unmapped_claims };
     if account.disabled || !account.has_authority(&assertion.authority()) {
         return Err("is disabled".into());
     }

@@ -53,7 +53,7 @@ impl UserDirectory<'_> {
 /// The user of a plugin's account. A plugin cannot give the role `admin`.
 pub(super) fn plugin_user(plugin: &str, sub: &str, account: &Account) -> Option<User> {
     let PluginAssertion { username, mut roles, claims } =
-        PluginAssertion::deserialize(&account.assertion).ok()?;
+        PluginAssertion::deserialize(&account.unmapped_claims).ok()?;
     roles.remove(ADMIN_ROLE);
     (!account.disabled).then(|| User {
         binding: UserBinding { sub: sub.to_owned(), epoch: account.epoch },

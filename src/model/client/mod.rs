@@ -247,7 +247,7 @@ impl Client {
 
     /// Returns an error message if the client signs by HMAC and `secret` is too short for that (OpenID Connect Core
     /// section 16.19).
-    pub fn check_signing_secret(&self, secret: &str) -> Option<String> {
+    pub fn short_signing_secret_error(&self, secret: &str) -> Option<String> {
         if !self.signs_with_secret() {
             return None;
         }
@@ -265,7 +265,7 @@ impl Client {
     /// Generates a secret. For a client that signs by HMAC, it is long enough for any algorithm.
     pub fn generate_secret(&self) -> String {
         match VerificationAlgorithm::HS512.min_secret_length() {
-            Some(length) if self.signs_with_secret() => random::text(length),
+            Some(length) if self.signs_with_secret() => random::secret_of_length(length),
             _ => random::secret(),
         }
     }
@@ -306,7 +306,7 @@ impl Client {
     }
 
     /// The signing algorithms that the client's declaration sets. Defaults are not included.
-    pub fn signing_algorithms(&self) -> impl Iterator<Item = SigningAlgorithm> + use<> {
+    pub fn declared_signing_algorithms(&self) -> impl Iterator<Item = SigningAlgorithm> + use<> {
         [self.tokens.algorithm, self.id_token_signed_response_alg, self.userinfo_signed_response_alg]
             .into_iter()
             .flatten()

@@ -22,7 +22,7 @@ impl ResponseType {
         ["code", "token", "id_token", "id_token token", "code id_token", "code token", "code id_token token"];
 
     /// Whether the authorization endpoint itself returns a token, as in the implicit and hybrid flows.
-    pub fn has_tokens(self) -> bool {
+    pub fn is_implicit_or_hybrid(self) -> bool {
         self.id_token || self.token
     }
 
@@ -31,7 +31,7 @@ impl ResponseType {
         if self.code && !grant_types.contains(grant_type::AUTHORIZATION_CODE) {
             return Some(grant_type::AUTHORIZATION_CODE);
         }
-        if self.has_tokens() && !grant_types.contains(grant_type::IMPLICIT) {
+        if self.is_implicit_or_hybrid() && !grant_types.contains(grant_type::IMPLICIT) {
             return Some(grant_type::IMPLICIT);
         }
         None

@@ -27,7 +27,10 @@ impl DeclaredObject {
 
     /// The identity and expiry of each secret with this role, except replaced secrets. The result is sorted, so that
     /// two sets can be compared.
-    pub fn credential_set(&self, role: CredentialRole) -> Vec<(SecretIdentity, Option<Timestamp>)> {
+    pub fn secret_identities_and_expiries(
+        &self,
+        role: CredentialRole,
+    ) -> Vec<(SecretIdentity, Option<Timestamp>)> {
         let declared = self.credentials_for(role).filter(|secret| secret.replaced_at.is_none());
         let mut set: Vec<_> = declared.map(|secret| (secret.identity(), secret.expires)).collect();
         set.sort_unstable();
@@ -85,7 +88,7 @@ impl PreviousOwner {
     }
 
     /// Rebuilds the object that was adopted. `kind` is the kind of that object.
-    pub fn declared(&self, kind: ObjectKind) -> serde_json::Result<DeclaredObject> {
+    pub fn object_before_adoption(&self, kind: ObjectKind) -> serde_json::Result<DeclaredObject> {
         Ok(DeclaredObject {
             declaration: Declaration::from_json(kind, &self.declaration.to_string())?,
             credentials: self.credentials.clone(),

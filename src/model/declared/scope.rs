@@ -8,7 +8,7 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 
-use crate::model::{NameSet, STANDARD_CLAIMS, is_default, is_login_claim};
+use crate::model::{NameSet, STANDARD_CLAIMS, is_default, is_token_or_login_claim};
 
 pub const OPENID: &str = "openid";
 pub const ACCOUNT_SCOPE: &str = "grantry.account";
@@ -70,7 +70,7 @@ pub fn is_reserved_scope(name: &str) -> bool {
 
 impl Scope {
     /// Whether the scope has `roles` or a usage limit. Removing its declaration would then lift a restriction.
-    pub fn is_restricted(&self) -> bool {
+    pub fn has_roles_or_usage_limit(&self) -> bool {
         self.roles.is_some() || self.usage_limit.is_some()
     }
 
@@ -103,14 +103,14 @@ impl Scope {
     /// match takes precedence, and then the longest structured scope.
     pub fn resolve<'a>(name: &str, declared: impl Fn(&str) -> Option<&'a Self>) -> Option<&'a Self> {
         declared(name).or_else(|| {
-            Self::splits(name).find_map(|(base, value)| {
+            Self::base_and_value_splits(name).find_map(|(base, value)| {
                 declared(base).filter(|base| base.structured.is_some() && Self::is_well_formed(value))
             })
         })
     }
 
     /// Each way to split `name` into a structured scope and a value, the longest scope first.
-    pub fn splits(name: &str) -> impl Iterator<Item = (&str, &str)> {
+    pub fn base_and_value_splits(name: &str) -> impl Iterator<Item = (&str, &str)> {
         /// Limits the lookups that one requested scope can cause. Later colons are always part of the value.
         const MAX_COLONS: usize = 16;
         let end = name.match_indices(':').nth(MAX_COLONS).map_or(name.len(), |(colon, _)| colon);
@@ -121,7 +121,10 @@ impl Scope {
     pub fn released_claims(&self) -> impl Iterator<Item = &str> {
         let standard =
             STANDARD_CLAIMS.iter().filter(|(scope, _)| *scope == self.name).flat_map(|(_, claims)| *claims);
-        standard.copied().chain(self.claims.iter().map(String::as_str)).filter(|name| !is_login_claim(name))
+        standard
+            .copied()
+            .chain(self.claims.iter().map(String::as_str))
+            .filter(|name| !is_token_or_login_claim(name))
     }
 
     /// Whether `name` has the syntax of a scope (RFC 6749 section 3.3).

@@ -117,7 +117,7 @@ impl Audience {
     ///
     /// Do not use this for a token's `aud`, which is compared exactly (RFC 7519 section 2). Otherwise a client could
     /// evade a rule on `audience` with another spelling.
-    pub fn is_same(one: &str, other: &str) -> bool {
+    pub fn names_same_api(one: &str, other: &str) -> bool {
         one == other || Self::normalised(one) == Self::normalised(other)
     }
 }

@@ -32,7 +32,7 @@ pub struct KeySchedule {
     /// Set once the key has a successor.
     pub signs_until: Option<Timestamp>,
     /// The longest lifetime of any token that the key may have signed.
-    pub kept_for: Period,
+    pub longest_token_lifetime: Period,
     pub revoked_at: Option<Timestamp>,
 }
 
@@ -55,7 +55,7 @@ impl KeySchedule {
     const MARGIN: Period = Period::from_secs(300);
 
     pub fn starting(signs_from: Timestamp) -> Self {
-        Self { signs_from, signs_until: None, kept_for: Period::from_secs(0), revoked_at: None }
+        Self { signs_from, signs_until: None, longest_token_lifetime: Period::from_secs(0), revoked_at: None }
     }
 
     pub fn state(&self, now: Timestamp) -> KeyState {
@@ -77,6 +77,6 @@ impl KeySchedule {
 
     /// When the key leaves the JWK set. `None` until it has a successor or is revoked.
     pub fn published_until(&self) -> Option<Timestamp> {
-        self.revoked_at.or(self.signs_until.map(|until| until + self.kept_for + Self::MARGIN))
+        self.revoked_at.or(self.signs_until.map(|until| until + self.longest_token_lifetime + Self::MARGIN))
     }
 }

@@ -38,7 +38,7 @@ pub fn is_introspection_member(name: &str) -> bool {
 }
 
 /// Whether the claim describes a token or a login. A user cannot have a claim of such a name.
-pub fn is_login_claim(name: &str) -> bool {
+pub fn is_token_or_login_claim(name: &str) -> bool {
     is_protocol_claim(name)
         || ["auth_time", "nonce", "acr", "amr", "azp", "at_hash", "c_hash", "sid"].contains(&name)
 }

@@ -110,7 +110,9 @@ impl Provider {
 
     /// Whether anyone on the internet could sign in through this provider, although `allow_anyone` is not set.
     pub fn is_unintentionally_open(&self) -> bool {
-        !self.allow_anyone && self.issuer.as_deref().is_some_and(is_open) && !self.restricts_its_users()
+        !self.allow_anyone
+            && self.issuer.as_deref().is_some_and(is_open_to_anyone)
+            && !self.restricts_its_users()
     }
 
     fn restricts_its_users(&self) -> bool {
@@ -126,7 +128,7 @@ impl Provider {
     }
 }
 
-fn is_open(issuer: &str) -> bool {
+fn is_open_to_anyone(issuer: &str) -> bool {
     let Ok(url) = Url::parse(issuer) else { return false };
     let host = url.host_str().unwrap_or_default().trim_start_matches("www.").trim_end_matches('.');
     if MICROSOFT_HOSTS.contains(&host) {

@@ -35,7 +35,7 @@ impl ClaimsRequest {
     }
 
     /// The values that the request accepts for a claim of the ID token. A value that is not a string matches nothing.
-    pub fn values_of(&self, claim: &str) -> Vec<String> {
+    pub fn accepted_id_token_values(&self, claim: &str) -> Vec<String> {
         let Some(request) = self.id_token_claim(claim) else { return Vec::new() };
         let mut values = Vec::from_iter(request.get("value"));
         match request.get("values") {
@@ -51,7 +51,7 @@ impl ClaimsRequest {
 
     /// Finds the requested claims that the `requested` scopes do not release, with the scopes of this client that do.
     /// The user is asked to consent to those scopes too. A claim that no such scope releases is dropped.
-    pub fn not_covered_by(
+    pub fn claims_beyond_scopes(
         &self,
         engine: &Engine,
         client: &RegisteredClient,

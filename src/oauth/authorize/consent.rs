@@ -25,7 +25,7 @@ pub enum ConsentStep {
 impl AuthorizationRequest {
     /// Responds at once if an approval or a whitelist entry covers the request, and otherwise asks for consent. The
     /// request must accept `login`.
-    pub async fn next_step(
+    pub async fn respond_or_ask_consent(
         &self,
         engine: &Engine,
         login: &Login,
@@ -36,7 +36,7 @@ impl AuthorizationRequest {
         let scopes = self.scopes_to_ask(engine, login, now)?;
         if !self.params.prompt.consent
             && let Some(approval) =
-                self.existing_approval(engine, login, &scopes, now).await.map_err(reject)?
+                self.approve_without_asking(engine, login, &scopes, now).await.map_err(reject)?
         {
             self.consume_request(engine, now).await?;
             return self
@@ -175,7 +175,7 @@ impl AuthorizationRequest {
                 // `false` keeps the grants that were made under the approval.
                 store.withdraw_approval(&before, false, now).await.map(|()| None)?
             }
-            _ => Some(store.approve(user, client, None, after, now).await?),
+            _ => Some(store.upsert_approval(user, client, None, after, now).await?),
         })
     }
 
@@ -209,7 +209,7 @@ impl AuthorizationRequest {
 
     /// Finds an approval that makes the consent page unnecessary. A whitelist entry that covers the request creates
     /// one.
-    async fn existing_approval(
+    async fn approve_without_asking(
         &self,
         engine: &Engine,
         login: &Login,
@@ -237,7 +237,7 @@ impl AuthorizationRequest {
             && scopes.iter().all(is_whitelisted)
         {
             return Ok(Some(
-                store.approve(user, client, Some(id), (*entry.allowed_scopes).clone(), now).await?,
+                store.upsert_approval(user, client, Some(id), (*entry.allowed_scopes).clone(), now).await?,
             ));
         }
 

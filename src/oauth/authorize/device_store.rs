@@ -17,7 +17,7 @@ use crate::{
 /// How long the user has to answer.
 pub const LIFETIME: Period = Period::from_secs(600);
 /// The seconds between polls at first, and the seconds that each `slow_down` adds (section 3.5).
-pub const INTERVAL: i64 = 5;
+pub const POLL_INTERVAL_SECONDS: i64 = 5;
 /// Polls are not recorded above this interval, so a device that never slows down causes no more writes.
 const MAX_INTERVAL: i64 = 60;
 /// The letters of a user code. Without vowels they form no words, and eight of them give 34 bits (section 6.1).
@@ -46,7 +46,7 @@ impl DeviceClient {
 
     /// The client, unless it was removed or has a new epoch.
     pub fn find(self, engine: &Engine) -> Option<&RegisteredClient> {
-        let client = engine.registry.client_by_id(RecordId(self.0))?;
+        let client = engine.registry.client_by_record_id(RecordId(self.0))?;
         (Self::of(client) == self).then_some(client)
     }
 }
@@ -75,8 +75,13 @@ impl PendingDeviceRequest {
         let device_code = random::secret();
 
         // The polling state outlives the request, so that a late poll gets `expired_token` and not `invalid_grant`.
-        let polling =
-            PollingState { client, expires, interval: INTERVAL, polled_at: Timestamp(0), is_denied: false };
+        let polling = PollingState {
+            client,
+            expires,
+            interval: POLL_INTERVAL_SECONDS,
+            polled_at: Timestamp(0),
+            is_denied: false,
+        };
         let sealed = vault.seal_json(Purpose::Device, &polling)?;
         store.put_transient(device_code_key(engine, &device_code), sealed, expires + LIFETIME).await?;
 
@@ -84,7 +89,10 @@ impl PendingDeviceRequest {
         let mut request = Self { user_code: new_user_code(), device_code, client, parameters, expires };
         loop {
             let sealed = vault.seal_json(Purpose::Device, &request)?;
-            if store.put_if_absent(user_code_key(engine, &request.user_code), sealed, expires, now).await? {
+            if store
+                .put_transient_if_absent(user_code_key(engine, &request.user_code), sealed, expires, now)
+                .await?
+            {
                 return Ok(request);
             }
             request.user_code = new_user_code();
@@ -116,7 +124,7 @@ impl PendingDeviceRequest {
 
 /// Records a poll with a device code that the user has not allowed. `Ok` holds the error response for the device
 /// (section 3.5), and `Err` is a failure of the server.
-pub async fn poll(
+pub async fn refusal_for_poll(
     engine: &Engine,
     client: &RegisteredClient,
     device_code: &str,
@@ -138,7 +146,7 @@ pub async fn poll(
 
     // One second is allowed for rounding, and for a previous poll that the network delayed.
     let is_early = now.0 - polling.polled_at.0 < polling.interval - 1;
-    let interval = if is_early { polling.interval + INTERVAL } else { polling.interval };
+    let interval = if is_early { polling.interval + POLL_INTERVAL_SECONDS } else { polling.interval };
     if interval <= MAX_INTERVAL {
         let record_poll = move |polling: &mut PollingState| {
             polling.polled_at = now;
@@ -148,7 +156,10 @@ pub async fn poll(
     }
 
     if is_early {
-        Ok(Refusal::extension("slow_down", format!("wait {INTERVAL} seconds longer between polls")))
+        Ok(Refusal::extension(
+            "slow_down",
+            format!("wait {POLL_INTERVAL_SECONDS} seconds longer between polls"),
+        ))
     } else {
         Ok(Refusal::extension("authorization_pending", "the user has not answered yet"))
     }

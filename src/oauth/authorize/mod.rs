@@ -22,10 +22,10 @@ mod respond;
 mod source;
 
 pub use consent::ConsentStep;
-pub(super) use pushed::check_storage_limits;
+pub(super) use pushed::check_size_and_consume_quota;
 pub use pushed::{PushedRequestResponse, push};
 pub use redirect::with_query;
-pub use request::{AuthorizationRequest, Recipient, for_another_user};
+pub use request::{AuthorizationRequest, Recipient, with_account_switch};
 pub(super) use source::device_request_parameters;
 
 use super::Refusal;

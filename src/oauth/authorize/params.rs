@@ -93,7 +93,7 @@ impl AuthorizationParams {
         }
 
         // The first of these lists that is not empty applies.
-        let acrs_in_claims = claims.values_of("acr");
+        let acrs_in_claims = claims.accepted_id_token_values("acr");
         let acr_is_essential = claims.is_essential("acr") && !acrs_in_claims.is_empty();
         let acr_lists = [
             acrs_in_claims,
@@ -102,7 +102,7 @@ impl AuthorizationParams {
         ];
         let acr_values = acr_lists.into_iter().find(|values| !values.is_empty()).unwrap_or_default();
 
-        let resources = audience::requested(engine, client, &scopes, parameters)?;
+        let resources = audience::requested_resources(engine, client, &scopes, parameters)?;
         let code_challenge = if response_type.code && redirect.is_some() {
             pkce::parse_challenge(client, parameters).map_err(|refusal| {
                 parameters.add_hint(refusal, &["code_challenge", "code_challenge_method"])
@@ -116,7 +116,7 @@ impl AuthorizationParams {
         Ok(Self {
             response_type,
             resources,
-            claims: claims.not_covered_by(engine, client, &scopes),
+            claims: claims.claims_beyond_scopes(engine, client, &scopes),
             scopes,
             code_challenge,
             dpop_jkt,
@@ -124,7 +124,11 @@ impl AuthorizationParams {
             max_age: max_age.or(client.default_max_age.map(i64::from)),
             prompt: Prompt::parse(parameters)?,
             login_hint: parameters.get("login_hint")?.map(str::to_owned),
-            required_subs: hint.map(|hint| hint.sub).into_iter().chain(claims.values_of("sub")).collect(),
+            required_subs: hint
+                .map(|hint| hint.sub)
+                .into_iter()
+                .chain(claims.accepted_id_token_values("sub"))
+                .collect(),
             acr_values,
             acr_is_essential,
         })
@@ -138,7 +142,7 @@ fn parse_scopes(
     parameters: &Parameters,
 ) -> Result<Vec<String>, Refusal> {
     let mut scopes =
-        scopes::requested(engine, client, parameters.get("scope")?, scopes::ScopeBasis::Consent)?;
+        scopes::requested_or_default(engine, client, parameters.get("scope")?, scopes::ScopeBasis::Consent)?;
 
     // OpenID Connect Core section 11: `offline_access` is ignored without a code.
     if !response_type.code {
@@ -192,7 +196,7 @@ fn parse_response_type(
         // The authorization endpoint cannot issue a sender-constrained token.
         "dpop_bound_access_tokens"
     } else {
-        return redirect.check_mode(parameters, requested.has_tokens()).map(|()| requested);
+        return redirect.check_mode(parameters, requested.is_implicit_or_hybrid()).map(|()| requested);
     };
     Err(Refusal::new(
         ErrorCode::UnauthorizedClient,

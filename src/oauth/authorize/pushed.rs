@@ -63,7 +63,7 @@ pub async fn push(engine: &Engine, request: &ClientRequest<'_>) -> Result<Pushed
 
     let stored =
         StoredPushedRequest { parameters: parameters.encode(), was_signed, start_by: now + TIME_TO_START };
-    check_storage_limits(engine, request.caller, &client, &stored.parameters).await?;
+    check_size_and_consume_quota(engine, request.caller, &client, &stored.parameters).await?;
     if let Some(proof) = &proof {
         proof.consume(engine, now).await?;
     }
@@ -79,7 +79,7 @@ pub async fn push(engine: &Engine, request: &ClientRequest<'_>) -> Result<Pushed
 
 /// Limits the size and the number of the pushed and device requests that are stored for a public or self-registered
 /// client. Anybody can send a request as such a client.
-pub async fn check_storage_limits(
+pub async fn check_size_and_consume_quota(
     engine: &Engine,
     caller: &Caller,
     client: &RegisteredClient,

@@ -6,7 +6,7 @@ use super::{AuthorizationError, ResponseDelivery};
 use crate::{
     model::{Issuer, OPENID, Origin},
     oauth::{Engine, Parameters, Refusal, claims::scopes, loggable_uri},
-    policy::{OUT_OF_BAND, redirect_matches},
+    policy::{OUT_OF_BAND_REDIRECT_URI, redirect_matches},
     registry::RegisteredClient,
 };
 
@@ -29,11 +29,11 @@ enum ResponseMode {
 
 /// The refusal for an unknown client or redirect URI. The description depends only on the request, so that an
 /// unauthenticated caller cannot learn which clients exist.
-pub fn unverified_redirect(parameters: &Parameters, reason: String) -> Refusal {
+pub fn unverified_redirect_refusal(parameters: &Parameters, reason: String) -> Refusal {
     let has = |name: &str| parameters.all(name).next().is_some();
     let is_plain_request = has("response_type") && !has("request") && !has("request_uri");
     let description = match (parameters.all("redirect_uri").next(), parameters.hint_for_missing("redirect_uri")) {
-        (Some(uri), _) if uri.starts_with(OUT_OF_BAND) => {
+        (Some(uri), _) if uri.starts_with(OUT_OF_BAND_REDIRECT_URI) => {
             "the out-of-band redirect_uri is not supported; use a redirect_uri on loopback, or the device grant".into()
         }
         (None, Some(hint)) => hint,
@@ -117,10 +117,14 @@ impl VerifiedRedirect {
                 "client {id:?} left out redirect_uri, which it may only with one URI and without openid"
             )),
         };
-        let uri = uri.map_err(|reason| unverified_redirect(parameters, reason).decided_by(&client.origin))?;
+        let uri =
+            uri.map_err(|reason| unverified_redirect_refusal(parameters, reason).decided_by(&client.origin))?;
         if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
-            return Err(unverified_redirect(parameters, format!("{uri:?} of client {id:?} is blacklisted"))
-                .decided_by(entry));
+            return Err(unverified_redirect_refusal(
+                parameters,
+                format!("{uri:?} of client {id:?} is blacklisted"),
+            )
+            .decided_by(entry));
         }
 
         // An error goes where the response would have gone (OAuth 2.0 Multiple Response Types section 5).
@@ -145,7 +149,7 @@ impl VerifiedRedirect {
     }
 
     /// Builds the response to the client. Empty values are left out.
-    pub fn deliver(&self, response: &[(&'static str, &str)]) -> ResponseDelivery {
+    pub fn build_response(&self, response: &[(&'static str, &str)]) -> ResponseDelivery {
         let present = response.iter().filter(|(_, value)| !value.is_empty());
         let mut fields: Vec<_> = present.map(|&(name, value)| (name, value.to_owned())).collect();
         if let Some(state) = &self.state {
@@ -165,7 +169,7 @@ impl VerifiedRedirect {
     /// Builds the error response to the client (RFC 6749 section 4.1.2.1).
     pub fn reject(&self, refusal: Refusal) -> AuthorizationError {
         let error = [("error", refusal.code.as_str()), ("error_description", &refusal.description)];
-        AuthorizationError::Delivered(self.deliver(&error), refusal)
+        AuthorizationError::Delivered(self.build_response(&error), refusal)
     }
 
     /// Checks that `response_mode` is supported and suits the response type and the URI.

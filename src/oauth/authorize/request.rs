@@ -6,7 +6,7 @@ use super::{
     AuthorizationError, ResponseDelivery,
     device_store::PendingDeviceRequest,
     params::{AuthorizationParams, Prompt},
-    redirect::{VerifiedRedirect, may_redirect_errors, unverified_redirect},
+    redirect::{VerifiedRedirect, may_redirect_errors, unverified_redirect_refusal},
     source::{self, RequestProgress, RequestSource, ResolvedRequest},
 };
 use crate::{
@@ -64,7 +64,7 @@ impl AuthorizationRequest {
         sent: &Parameters,
     ) -> Result<Self, AuthorizationError> {
         let now = engine.services.clock.now();
-        let client = find_client(engine, sent, now).map_err(AuthorizationError::Page)?;
+        let client = require_enabled_client(engine, sent, now).map_err(AuthorizationError::Page)?;
         let ResolvedRequest { parameters, carried, mut progress, was_signed, device } =
             source::resolve(engine, caller, &client, sent, now).await?;
 
@@ -193,7 +193,7 @@ impl AuthorizationRequest {
 
     /// The parameters that continue this request after a login. They record the login, so that `prompt` and `max_age`
     /// do not demand another.
-    pub fn after_login(&self, engine: &Engine, login: &Login) -> Result<Parameters, Refusal> {
+    pub fn parameters_after_login(&self, engine: &Engine, login: &Login) -> Result<Parameters, Refusal> {
         let mut progress = self.progress.clone();
         progress.login = Some((login.user.sub().to_owned(), login.auth_time));
         // Only `consent` stays in `prompt`. `select_account` would make `parse` drop the recorded login.
@@ -202,14 +202,14 @@ impl AuthorizationRequest {
 }
 
 /// Changes a request so that the user can sign in with another account.
-pub fn for_another_user(request: &Parameters) -> Parameters {
+pub fn with_account_switch(request: &Parameters) -> Parameters {
     let wants_consent = Prompt::parse(request).is_ok_and(|prompt| prompt.consent);
     request
         .with("login_hint", None)
         .with("prompt", Some(if wants_consent { "select_account consent" } else { "select_account" }))
 }
 
-fn find_client(
+fn require_enabled_client(
     engine: &Engine,
     parameters: &Parameters,
     now: Timestamp,
@@ -217,15 +217,16 @@ fn find_client(
     let id = parameters.require("client_id")?;
     let Some(client) = engine.registry.client(id) else {
         let mut reason = format!("unknown client {}", loggable(id));
-        if id.starts_with("https://") && !engine.settings().registration.metadata_documents.allows(id) {
+        if id.starts_with("https://")
+            && !engine.settings().registration.metadata_documents.allows_client_id(id)
+        {
             reason.push_str(", on a host that server.registration.metadata_documents does not list");
         }
-        return Err(unverified_redirect(parameters, reason));
+        return Err(unverified_redirect_refusal(parameters, reason));
     };
     match engine.disabled_reason(client, now) {
-        Some(reason) => {
-            Err(unverified_redirect(parameters, format!("client {id:?} {reason}")).decided_by(&client.origin))
-        }
+        Some(reason) => Err(unverified_redirect_refusal(parameters, format!("client {id:?} {reason}"))
+            .decided_by(&client.origin)),
         None => Ok(client.clone()),
     }
 }
@@ -269,7 +270,7 @@ fn allowed_providers(
     parameters: &Parameters,
 ) -> Result<ProviderList, Refusal> {
     let idp = parameters.get("idp")?;
-    let mut providers = engine.registry.providers();
+    let mut providers = engine.registry.enabled_providers();
     providers
         .retain(|provider| client.allows_provider(&provider.id) && idp.is_none_or(|idp| idp == provider.id));
     match idp {

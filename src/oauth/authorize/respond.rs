@@ -42,7 +42,7 @@ impl AuthorizationRequest {
             now,
         };
 
-        let terms = self.terms(engine, login, allowed, now).await?;
+        let terms = self.build_terms_and_register_logout(engine, login, allowed, now).await?;
         let code = self.params.response_type.code.then(|| self.new_code(now));
         let code_value = code.as_ref().map(|code| code.value.clone()).unwrap_or_default();
         let nonce = self.params.nonce.clone();
@@ -59,23 +59,23 @@ impl AuthorizationRequest {
             issuer.issue_code(&grant).await?;
             return Ok(ResponseDelivery::Device);
         };
-        if !response_type.has_tokens() {
+        if !response_type.is_implicit_or_hybrid() {
             issuer.issue_code(&grant).await?;
-            return Ok(redirect.deliver(&[("code", &code_value)]));
+            return Ok(redirect.build_response(&[("code", &code_value)]));
         }
 
         // In the implicit and hybrid flows, the client may never call the token endpoint.
         self.client.record_use(None, &engine.services.store, now);
         if !response_type.token {
             let id_token = issuer.issue_id_token(&grant).await?;
-            return Ok(redirect.deliver(&[("code", &code_value), ("id_token", &id_token)]));
+            return Ok(redirect.build_response(&[("code", &code_value), ("id_token", &id_token)]));
         }
 
         let scopes = grant.terms.scopes.clone();
         let tokens = issuer.issue(grant.into_decision(scopes, self.params.resources.clone())).await?;
         // The issuer mints an ID token for the scope `openid`, even if the response type does not ask for one.
         let id_token = if response_type.id_token { tokens.id_token.as_deref() } else { None };
-        Ok(redirect.deliver(&[
+        Ok(redirect.build_response(&[
             ("code", &code_value),
             ("access_token", &tokens.access_token),
             ("token_type", tokens.token_type),
@@ -87,7 +87,7 @@ impl AuthorizationRequest {
     }
 
     /// The terms of the new grant. This also registers the client for back-channel logout.
-    async fn terms(
+    async fn build_terms_and_register_logout(
         &self,
         engine: &Engine,
         login: &Login,

@@ -120,7 +120,11 @@ pub async fn resolve(
     let progress = match carried_progress {
         Some(progress) if progress.until <= now => return Err(stale_request(engine, client)),
         Some(progress) => progress,
-        None => RequestProgress::new(client, first_source(engine, caller, client, sent, now).await?, now),
+        None => RequestProgress::new(
+            client,
+            resolve_new_request_source(engine, caller, client, sent, now).await?,
+            now,
+        ),
     };
 
     let (encoded, was_signed, device) = match &progress.source {
@@ -184,7 +188,7 @@ fn with_user_choices(stored: Parameters, carried: &Parameters) -> Parameters {
 }
 
 /// Determines the source of a new request, and verifies its request object if it has one.
-async fn first_source(
+async fn resolve_new_request_source(
     engine: &Engine,
     caller: &Caller,
     client: &RegisteredClient,

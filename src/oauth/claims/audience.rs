@@ -19,7 +19,7 @@ fn is_for_issuer(scopes: &[String]) -> bool {
 }
 
 /// Returns `resource` as the config spells it, if a token with these scopes may have it as its audience.
-fn as_configured<'e>(
+fn find_allowed_audience<'e>(
     engine: &'e Engine,
     client: &'e Client,
     scopes: &'e [String],
@@ -31,12 +31,14 @@ fn as_configured<'e>(
         client.audience.iter().map(String::as_str).chain(scope_audiences(engine, scopes)).collect()
     };
     let exact = allowed.iter().find(|configured| **configured == resource);
-    exact.or_else(|| allowed.iter().find(|configured| Audience::is_same(configured, resource))).copied()
+    exact
+        .or_else(|| allowed.iter().find(|configured| Audience::names_same_api(configured, resource)))
+        .copied()
 }
 
 /// Whether a token of this client with these scopes may have `resource` as its audience.
 pub fn is_allowed(engine: &Engine, client: &Client, scopes: &[String], resource: &str) -> bool {
-    as_configured(engine, client, scopes, resource).is_some()
+    find_allowed_audience(engine, client, scopes, resource).is_some()
 }
 
 fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
@@ -46,7 +48,7 @@ fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
 
 /// Returns the request's `resource` values as the config spells them, and refuses one that is not allowed (RFC 8707
 /// section 2). Clients of Auth0 and Hydra send them as `audience`, and Hydra's may separate several with spaces.
-pub fn requested(
+pub fn requested_resources(
     engine: &Engine,
     client: &RegisteredClient,
     scopes: &[String],
@@ -55,7 +57,7 @@ pub fn requested(
     let audiences = parameters.all("audience").flat_map(str::split_whitespace);
     let mut resources = Vec::new();
     for resource in unique(parameters.all("resource").chain(audiences)) {
-        let configured = as_configured(engine, client, scopes, &resource);
+        let configured = find_allowed_audience(engine, client, scopes, &resource);
         resources.push(configured.ok_or_else(|| invalid_target(client, scopes, &resource))?);
     }
     Ok(unique(resources.into_iter()))
@@ -82,8 +84,9 @@ pub fn for_token(engine: &Engine, client: &Client, scopes: &[String], requested:
     if is_for_issuer(scopes) {
         return Audience(issuer());
     }
-    let mut audience =
-        unique(requested.iter().filter_map(|resource| as_configured(engine, client, scopes, resource)));
+    let mut audience = unique(
+        requested.iter().filter_map(|resource| find_allowed_audience(engine, client, scopes, resource)),
+    );
     if audience.is_empty() {
         audience = unique(scope_audiences(engine, scopes));
     }

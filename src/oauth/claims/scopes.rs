@@ -38,7 +38,7 @@ pub fn is_allowed(registry: &Registry, client: &Client, name: &str) -> bool {
 
 /// Keeps the scopes that the client can have together, if a user consents.
 ///
-/// A self-registered client can also have open scopes (see `is_open_to`) that it did not register. It gets all of them
+/// A self-registered client can also have open scopes (see `may_request_unregistered`) that it did not register. It gets all of them
 /// if the config's rules would have let it register them together, and otherwise none.
 pub fn allowed_with_consent<'n>(
     engine: &Engine,
@@ -46,13 +46,13 @@ pub fn allowed_with_consent<'n>(
     mut names: Vec<&'n str>,
 ) -> Vec<&'n str> {
     let is_listed = |name: &str| is_allowed(&engine.registry, client, name);
-    names.retain(|name| is_listed(name) || is_open_to(engine, client, name));
+    names.retain(|name| is_listed(name) || may_request_unregistered(engine, client, name));
     if client.origin != Origin::Registration {
         return names;
     }
 
     let unlisted: Vec<&str> = names.iter().copied().filter(|name| !is_listed(name)).collect();
-    if engine.registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted).is_some() {
+    if engine.registry.bans.ban_reason_with_extra_scopes(client, &client.origin, &unlisted).is_some() {
         names.retain(|name| is_listed(name));
     }
     names
@@ -60,7 +60,7 @@ pub fn allowed_with_consent<'n>(
 
 /// Whether this scope is open: a self-registered client may ask a user for it without having registered it. A scope is
 /// open if it has `dynamic_registration`, or is in `server.registration.defaults.scopes`.
-fn is_open_to(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
+fn may_request_unregistered(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     if client.origin != Origin::Registration || client.protected_resource {
         return false;
     }
@@ -74,7 +74,7 @@ fn is_open_to(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
 }
 
 /// Checks the `scope` parameter against the client. Without the parameter, returns the client's default scopes.
-pub fn requested(
+pub fn requested_or_default(
     engine: &Engine,
     client: &RegisteredClient,
     scope: Option<&str>,
@@ -90,11 +90,12 @@ pub fn requested(
     let names = without_ignored(engine, client, names, basis, &[])?;
     let unlisted: Vec<&str> =
         names.iter().map(String::as_str).filter(|name| !is_allowed(registry, client, name)).collect();
-    let can_be_added = |name: &str| basis == ScopeBasis::Consent && is_open_to(engine, client, name);
+    let can_be_added =
+        |name: &str| basis == ScopeBasis::Consent && may_request_unregistered(engine, client, name);
     if let Some(name) = unlisted.iter().find(|name| !can_be_added(name)) {
         return Err(invalid_scope(registry, client, name));
     }
-    if let Some(ban) = registry.bans.check_with_extra_scopes(client, &client.origin, &unlisted) {
+    if let Some(ban) = registry.bans.ban_reason_with_extra_scopes(client, &client.origin, &unlisted) {
         let description = format!("with these scopes the client is refused: {}", ban.public_message());
         return Err(Refusal::new(ErrorCode::InvalidScope, description)
             .because(&ban)
@@ -151,7 +152,7 @@ fn is_unknown(engine: &Engine, client: &RegisteredClient, name: &str) -> bool {
     let is_known = |name: &str| {
         engine.registry.scope(name).is_some()
             || client.scopes.contains(name)
-            || is_open_to(engine, client, name)
+            || may_request_unregistered(engine, client, name)
     };
     let joins_known_scopes = name.split(WRONG_SEPARATORS).any(is_known);
     Scope::is_well_formed(name) && !is_known(name) && !joins_known_scopes

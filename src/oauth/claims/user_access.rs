@@ -23,7 +23,7 @@ pub fn exclusion_reason(client: &Client, user: &User) -> Option<String> {
 }
 
 /// Whether this client, acting for this user if there is one, can be given the scope without a consent page.
-pub fn may_have_scope(
+pub fn may_have_scope_without_consent(
     engine: &Engine,
     client: &RegisteredClient,
     user: Option<&User>,
@@ -35,7 +35,7 @@ pub fn may_have_scope(
 }
 
 /// Keeps the scopes that a token of this client and user may have now. For a user's token of a self-registered
-/// client, that includes the open scopes, which [`may_have_scope`] does not allow.
+/// client, that includes the open scopes, which [`may_have_scope_without_consent`] does not allow.
 pub fn permitted_scopes<'n>(
     engine: &Engine,
     client: &RegisteredClient,
@@ -47,7 +47,7 @@ pub fn permitted_scopes<'n>(
         let granted = names.filter(|name| meets_scope_requirements(engine, client, user, name, now));
         scopes::allowed_with_consent(engine, client, granted.collect())
     } else {
-        names.filter(|name| may_have_scope(engine, client, user, name, now)).collect()
+        names.filter(|name| may_have_scope_without_consent(engine, client, user, name, now)).collect()
     };
     permitted.into_iter().map(str::to_owned).collect()
 }

@@ -27,7 +27,7 @@ pub fn strip_scheme<'h>(scheme: &str, header: &'h [u8]) -> Option<&'h [u8]> {
 
 /// Returns each way to read a client's credentials: form-decoded as RFC 6749 section 2.3.1 asks, and then unchanged,
 /// because many libraries do not encode them.
-pub fn client_credentials(encoded: &[u8]) -> Result<Vec<BasicCredentials>, MalformedBasicError> {
+pub fn client_credential_candidates(encoded: &[u8]) -> Result<Vec<BasicCredentials>, MalformedBasicError> {
     let raw = decode(encoded)?;
     match (form_decode(&raw.id), form_decode(&raw.secret)) {
         (Some(id), Some(secret)) if id != raw.id || secret != raw.secret => {
@@ -60,14 +60,14 @@ pub async fn user_by_basic(
     caller: &Caller,
     now: Timestamp,
 ) -> Result<User, Refusal> {
-    let wrong_password = || Refusal::new(ErrorCode::NoToken, "the username or password is wrong");
+    let wrong_password = || Refusal::new(ErrorCode::NoCredentials, "the username or password is wrong");
     let credentials =
         decode(encoded).map_err(|_| wrong_password().because("the Basic credentials are malformed"))?;
 
     match engine.directory(now).login_by_password(&credentials.id, &credentials.secret, caller.ip).await {
         Ok(LoginStep::Complete(login)) => Ok(login.user),
         Ok(LoginStep::NeedsFactor(partial)) => {
-            Err(Refusal::from(partial.refuse()).with_code(ErrorCode::NoToken))
+            Err(Refusal::from(partial.into_factor_required_error()).with_code(ErrorCode::NoCredentials))
         }
         Err(error @ LoginError::WrongPassword(..)) => Err(wrong_password().because(error)),
         Err(error) => Err(error.into()),

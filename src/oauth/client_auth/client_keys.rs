@@ -14,12 +14,14 @@ use crate::{
 pub fn outbound_policy(engine: &Engine, client: &RegisteredClient) -> (FetchOptions, FetchLimits) {
     let settings = engine.settings();
     match &client.origin {
-        Origin::Registration => (settings.registration.fetch_options(), settings.limits.outbound_untrusted()),
-        Origin::File { path, .. } if settings.delegates(path) => {
-            (settings.team_fetch_options(), settings.limits.outbound())
+        Origin::Registration => {
+            (settings.registration.untrusted_fetch_options(), settings.limits.untrusted_fetch_limits())
+        }
+        Origin::File { path, .. } if settings.is_file_delegated(path) => {
+            (settings.team_fetch_options(), settings.limits.fetch_limits())
         }
         Origin::File { .. } | Origin::Api | Origin::BuiltIn => {
-            (FetchOptions::default(), settings.limits.outbound())
+            (FetchOptions::default(), settings.limits.fetch_limits())
         }
     }
 }
@@ -29,7 +31,7 @@ type KeyLookup<T> = Result<Result<T, String>, Refusal>;
 
 /// Applies `pick` to the client's `jwks`, or to the key set at its `jwks_uri`. `if_none` is the error if it finds
 /// nothing.
-async fn find<T>(
+async fn find_in_client_jwks<T>(
     engine: &Engine,
     client: &RegisteredClient,
     now: Timestamp,
@@ -69,8 +71,14 @@ pub async fn verify_signature<'c>(
     // Only an HMAC algorithm has a minimum secret length. Any other is verified with the client's public keys.
     let Some(min_length) = algorithm.min_secret_length() else {
         let if_none = "sent a JWT that none of its keys signed";
-        return find(engine, client, now, |keys| jws.is_signed_by_key_in(keys).then_some(None), if_none)
-            .await;
+        return find_in_client_jwks(
+            engine,
+            client,
+            now,
+            |keys| jws.is_signed_by_key_in(keys).then_some(None),
+            if_none,
+        )
+        .await;
     };
 
     let overlap = engine.settings().reconcile.secret_overlap;
@@ -80,7 +88,7 @@ pub async fn verify_signature<'c>(
         client.credentials.sealed_secrets().filter(|(credential, _)| is_usable(credential))
     {
         // `None` for a secret of which only a digest was imported. A digest cannot verify an HMAC.
-        let secret = engine.services.vault.open_value(Purpose::Credential, sealed)?;
+        let secret = engine.services.vault.open_unless_digest_only(Purpose::Credential, sealed)?;
         if secret.is_some_and(|secret| jws.is_signed_with_secret(secret.as_bytes())) {
             return Ok(Ok(Some(credential)));
         }
@@ -97,7 +105,7 @@ pub async fn encrypt(
     now: Timestamp,
 ) -> Result<String, Refusal> {
     let pick = |keys: &Value| crypto::select_encryption_key(keys, encryption.0).cloned();
-    let key = find(engine, client, now, pick, "has no key of that kind").await?;
+    let key = find_in_client_jwks(engine, client, now, pick, "has no key of that kind").await?;
     let encrypted = key.and_then(|key| {
         crypto::encrypt_jwe(&plaintext, &key, encryption)
             .map_err(|cause| format!("has a damaged key: {cause}"))

@@ -63,7 +63,7 @@ fn basic_candidates(
     form_id: Option<&str>,
     form_secret: Option<&str>,
 ) -> Result<Vec<BasicCredentials>, Refusal> {
-    let mut candidates = basic::client_credentials(encoded)
+    let mut candidates = basic::client_credential_candidates(encoded)
         .map_err(|_| authentication_failed("the Basic credentials are not base64 of id:secret"))?;
 
     candidates.retain(|candidate| form_id.is_none_or(|id| id == candidate.id));

@@ -85,7 +85,7 @@ async fn verify_credential(
     match PresentedCredential::from_request(request)? {
         PresentedCredential::Assertion(jwt) => {
             let client = assertion::verify(engine, request, jwt, now).await?;
-            rate_limit::check(engine, &client, None)?;
+            rate_limit::count_and_check(engine, &client, None)?;
             Ok(client)
         }
         PresentedCredential::Basic(candidates) => {
@@ -110,7 +110,7 @@ async fn client_id_of_token(engine: &Engine, token: Option<&str>) -> Result<Stri
     };
     let token = token.ok_or_else(no_client)?;
     let record = find_record(engine, token).await?.map_err(|_| no_client())?;
-    let client = engine.registry.client_by_id(record.client.id).ok_or_else(no_client)?;
+    let client = engine.registry.client_by_record_id(record.client.id).ok_or_else(no_client)?;
     Ok(client.client_id.clone())
 }
 

@@ -42,7 +42,7 @@ impl RateLimits {
 
 /// Counts a request, and refuses it if the client is over its rate. A caller that named the client without a secret
 /// passes its address and is counted by that address, so that it cannot use up the rate of other callers.
-pub(super) fn check(
+pub(super) fn count_and_check(
     engine: &Engine,
     client: &RegisteredClient,
     unauthenticated_ip: Option<IpAddr>,
@@ -52,7 +52,7 @@ pub(super) fn check(
         return Ok(());
     };
     limiter.check_key(&(client.binding.id, unauthenticated_ip.map(network_of))).map_err(|denial| {
-        METRICS.shed.with_label_values(&["client_rate"]).inc();
+        METRICS.shed_requests.with_label_values(&["client_rate"]).inc();
         let seconds = denial.wait_time_from(limiter.clock().now()).as_secs().cast_signed() + 1;
         let name = if client.rate_limit.is_some() { "its rate_limit" } else { "server.limits.client_rate" };
         Refusal::new(

@@ -64,7 +64,7 @@ impl SecretCheck<'_> {
             }
 
             let unauthenticated_ip = candidate.secret.is_empty().then_some(request.caller.ip);
-            rate_limit::check(engine, client, unauthenticated_ip)?;
+            rate_limit::count_and_check(engine, client, unauthenticated_ip)?;
             return Ok(client.clone());
         }
         Err(first_refusal.unwrap_or_else(|| unknown_client(engine, candidates)))

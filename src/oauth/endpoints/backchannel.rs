@@ -38,7 +38,7 @@ pub(in crate::oauth) async fn register(
         session_id,
         client: client.binding.id,
         user_sub: login.user.sub().to_owned(),
-        known_as,
+        sub_known_to_client: known_as,
     };
     engine.services.store.register_logout(logout, now + engine.settings().sessions.lifetime).await?;
     Ok(Some(sid))
@@ -62,7 +62,8 @@ async fn may_learn_subject(
     let goes_to_its_sector = client.subject_type != Some(SubjectType::Pairwise)
         || client.sector_hosts().iter().all(|sector| sector.is_none() || *sector == host);
     Ok(goes_to_its_sector
-        && SubjectMapper::for_client(engine, client).await?.map_sub(&logout.user_sub) == logout.known_as)
+        && SubjectMapper::for_client(engine, client).await?.map_sub(&logout.user_sub)
+            == logout.sub_known_to_client)
 }
 
 /// Sends a logout token once (section 2.5). A retry is useful only after `ErrorCode::TemporarilyUnavailable`.
@@ -83,7 +84,7 @@ pub async fn notify(
         "events": {EVENT: {}},
     });
     if may_learn_subject(engine, client, url, logout).await? {
-        claims["sub"] = json!(logout.known_as);
+        claims["sub"] = json!(logout.sub_known_to_client);
     }
 
     let signed = engine

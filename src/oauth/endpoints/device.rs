@@ -61,7 +61,7 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
     AuthorizationRequest::check_for_device(engine, &client, &parameters)?;
 
     let encoded = parameters.encode();
-    authorize::check_storage_limits(engine, request.caller, &client, &encoded).await?;
+    authorize::check_size_and_consume_quota(engine, request.caller, &client, &encoded).await?;
     if let Some(proof) = &proof {
         proof.consume(engine, now).await?;
     }
@@ -74,7 +74,7 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
         device_code: pending.device_code,
         user_code: pending.user_code,
         expires_in: device_store::LIFETIME.seconds(),
-        interval: device_store::INTERVAL,
+        interval: device_store::POLL_INTERVAL_SECONDS,
         client: client.clone(),
     })
 }

@@ -25,7 +25,7 @@ pub fn metadata(engine: &Engine) -> Value {
     let all_methods = [&confidential_methods[..], &[AuthMethod::None]].concat();
     let client_algorithms = [&VerificationAlgorithm::ASYMMETRIC[..], &VerificationAlgorithm::HMAC].concat();
 
-    let providers = engine.registry.providers();
+    let providers = engine.registry.enabled_providers();
     let acrs: BTreeSet<_> = providers.iter().flat_map(|provider| provider.reachable_acrs()).collect();
     let grant_types = grant_types(engine);
     let has_implicit = grant_types.contains(grant_type::IMPLICIT);

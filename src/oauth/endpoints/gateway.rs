@@ -7,7 +7,7 @@ use crate::{
         ClientRequest, Engine, ErrorCode, Refusal,
         claims::{audience, subjects::SubjectMapper, user_access},
         client_auth::basic,
-        tokens::bearer::{count_request_use, validate_request},
+        tokens::bearer::{count_request_use, validate_presented_token},
     },
     registry::RegisteredClient,
 };
@@ -44,18 +44,18 @@ pub async fn check(
         Some(api_key) if user_credentials.is_some() || api.auth.contains(&ApiAuth::ApiKey) => api_key,
         _ => {
             return Err(Refusal::new(
-                ErrorCode::NoToken,
+                ErrorCode::NoCredentials,
                 "the request has no credentials that this API accepts",
             ));
         }
     };
-    let client = client_with_key(engine, api_key, now)?;
+    let client = authenticate_api_key(engine, api_key, now)?;
     let user = match user_credentials {
         Some(encoded) => Some(basic::user_by_basic(engine, encoded, request.caller, now).await?),
         None => None,
     };
 
-    let mut identity = check_api_key(engine, api, client, user.as_ref(), now)?;
+    let mut identity = check_api_key_access(engine, api, client, user.as_ref(), now)?;
     if let Some(user) = &user {
         identity.sub = SubjectMapper::for_client(engine, client).await?.sub_for_user(user);
     }
@@ -68,7 +68,7 @@ async fn check_token(
     request: &ClientRequest<'_>,
     now: Timestamp,
 ) -> Result<GatewayIdentity, Refusal> {
-    let token = validate_request(engine, request, now).await?;
+    let token = validate_presented_token(engine, request, now).await?;
 
     // A token with a `grantry.*` scope is refused, because the upstream API could replay it at Grantry's own APIs.
     if let Some(name) = token.claims.scope.split(' ').find(|name| is_reserved_scope(name)) {
@@ -92,12 +92,12 @@ async fn check_token(
     Ok(GatewayIdentity { client_id: token.client.client_id.clone(), sub, scope: token.claims.scope })
 }
 
-fn client_with_key<'e>(
+fn authenticate_api_key<'e>(
     engine: &'e Engine,
     api_key: &[u8],
     now: Timestamp,
 ) -> Result<&'e RegisteredClient, Refusal> {
-    let refuse = |reason| Refusal::new(ErrorCode::NoToken, "the API key is not valid").because(reason);
+    let refuse = |reason| Refusal::new(ErrorCode::NoCredentials, "the API key is not valid").because(reason);
     let client = engine.registry.client_by_api_key(engine.services.vault.fingerprint(api_key));
     let client =
         client.ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned()))?;
@@ -117,7 +117,7 @@ fn client_with_key<'e>(
 
 /// An API key has all the scopes of its client, except those with a usage limit, which need a token to count, and
 /// Grantry's own scopes, which need consent.
-fn check_api_key(
+fn check_api_key_access(
     engine: &Engine,
     api: &Api,
     client: &RegisteredClient,
@@ -136,7 +136,7 @@ fn check_api_key(
     let is_permitted = |name: &&String| {
         !is_reserved_scope(name)
             && engine.registry.usage_limit(name).is_none()
-            && user_access::may_have_scope(engine, client, user, name, now)
+            && user_access::may_have_scope_without_consent(engine, client, user, name, now)
     };
     // The API's scopes are candidates too, because one may be a value of a structured scope that the client lists.
     let scopes: Vec<_> = client.scopes.union(&api.scopes).filter(is_permitted).cloned().collect();

@@ -79,7 +79,10 @@ pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<Tok
         reason: validation.as_ref().err().map(InvalidReason::to_string),
         kind: Some(record.kind.to_string()),
         revocable: record.status != RevocationStatus::Revoked && now < record.claims.exp,
-        client_id: engine.registry.client_by_id(record.client.id).map(|client| client.client_id.clone()),
+        client_id: engine
+            .registry
+            .client_by_record_id(record.client.id)
+            .map(|client| client.client_id.clone()),
         user: record.grant.and_then(|grant| grant.user).map(|user| user.sub),
         scope: valid.filter(|valid| valid.kind != TokenKind::Id).map(|valid| valid.claims.scope.clone()),
         uses_left: valid.and_then(|valid| valid.usage).map(|usage| usage.limit - usage.count),

@@ -11,7 +11,7 @@ use crate::{
         client_auth::{self, AuthExemption, AuthenticatedClient, authenticate},
         tokens::{
             Confirmation,
-            issue::mark_client_used,
+            issue::cancel_unused_client_expiry,
             validate::{TokenUse, ValidToken, count_use, validate},
         },
     },
@@ -82,9 +82,9 @@ pub async fn introspect(
         let reason = format!("client {:?} is public, and cannot introspect", client.client_id);
         return Err(client_auth::authentication_failed(reason).decided_by(&client.origin));
     }
-    Ok(match validate(engine, request.parameters.require("token")?, TokenUse::Introspection, now).await? {
+    Ok(match validate(engine, request.parameters.require("token")?, TokenUse::AccessOrRefresh, now).await? {
         Ok(token) if may_introspect(engine, &client, &token) => {
-            mark_client_used(engine, &client).await?;
+            cancel_unused_client_expiry(engine, &client).await?;
             match count_use(engine, &token, now).await? {
                 Ok(usage) => IntrospectionOutcome::Active(Box::new(ActiveTokenResponse::new(token, usage))),
                 Err(reason) => IntrospectionOutcome::Inactive(reason.to_string()),

@@ -26,7 +26,7 @@ pub enum TokenReply {
 }
 
 /// Answers a token request.
-pub async fn exchange(
+pub async fn answer_token_request(
     engine: &Engine,
     request: &ClientRequest<'_>,
     dialect: Dialect,

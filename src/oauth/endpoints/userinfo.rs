@@ -11,7 +11,7 @@ use crate::{
         ClientRequest, Engine, ErrorCode, Refusal,
         claims::user_access::{individually_requested_claims, released_claims},
         client_auth::client_keys::{encrypt, encrypt_if_registered},
-        tokens::bearer::validate_request,
+        tokens::bearer::validate_presented_token,
     },
     registry::RegisteredClient,
 };
@@ -30,7 +30,7 @@ pub async fn userinfo(
     request: &ClientRequest<'_>,
 ) -> Result<(UserInfoResponse, Arc<RegisteredClient>), Refusal> {
     let now = engine.services.clock.now();
-    let token = validate_request(engine, request, now).await?;
+    let token = validate_presented_token(engine, request, now).await?;
     let (user, grant) = match (&token.user, &token.grant) {
         (Some(user), Some(grant)) if token.claims.has_scope(OPENID) => (user, grant),
         _ => {

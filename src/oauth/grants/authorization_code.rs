@@ -40,6 +40,6 @@ impl GrantHandler for AuthorizationCodeGrant {
         }
 
         pkce::verify(code_terms.challenge.as_deref(), request.parameters.get("code_verifier")?)?;
-        request.redeem_code(code, code_terms)
+        request.decide_code_redemption(code, code_terms)
     }
 }

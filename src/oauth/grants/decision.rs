@@ -74,7 +74,7 @@ pub struct NewCode {
 pub enum GrantOwner {
     User(Box<User>),
     /// A workload or a client with this `sub`.
-    Other(String),
+    WorkloadOrClient(String),
 }
 
 /// Which refresh token to return. A client without the `refresh_token` grant type never gets one.
@@ -98,14 +98,14 @@ impl GrantOwner {
     pub fn user(&self) -> Option<&User> {
         match self {
             Self::User(user) => Some(user),
-            Self::Other(_) => None,
+            Self::WorkloadOrClient(_) => None,
         }
     }
 
     pub fn sub(&self) -> &str {
         match self {
             Self::User(user) => user.sub(),
-            Self::Other(sub) => sub,
+            Self::WorkloadOrClient(sub) => sub,
         }
     }
 }
@@ -162,7 +162,7 @@ impl GrantDraft {
 
     /// The session whose logout ends this grant. A grant with `offline_access` outlives its session (OpenID Connect
     /// Core section 11). So does a device's grant, which is not used in that browser.
-    pub fn ending_session(&self) -> Option<Digest> {
+    pub fn session_whose_logout_ends_it(&self) -> Option<Digest> {
         let is_offline = self.terms.scopes.iter().any(|name| name == OFFLINE_ACCESS);
         let is_for_device = self.terms.code.as_ref().is_some_and(|code| code.is_for_device);
         if is_offline || is_for_device { None } else { self.session }

@@ -23,13 +23,13 @@ impl GrantHandler for DeviceCodeGrant {
         let code = match request.validate(device_code, TokenUse::Exchange(TokenKind::Code)).await? {
             // The code has no row yet, or its row has expired. The polling state decides which error the device gets.
             Err(InvalidReason::Unknown | InvalidReason::Expired(_)) => {
-                return Err(device_store::poll(engine, client, device_code, now).await?);
+                return Err(device_store::refusal_for_poll(engine, client, device_code, now).await?);
             }
             validation => request.require_own_grant("device_code", validation)?,
         };
 
         let code_terms = code.grant.terms.code.clone().filter(|code_terms| code_terms.is_for_device);
-        request.redeem_code(
+        request.decide_code_redemption(
             code,
             code_terms.ok_or_else(|| Refusal::invalid_grant("the code is not a device code"))?,
         )

@@ -74,7 +74,7 @@ impl GrantRequest<'_> {
     /// The requested scopes and resources, checked against the client.
     fn requested_scopes_and_resources(&self) -> Result<(Vec<String>, Vec<String>), Refusal> {
         let scopes = self.requested_scopes()?;
-        let resources = audience::requested(self.engine, self.client, &scopes, self.parameters)?;
+        let resources = audience::requested_resources(self.engine, self.client, &scopes, self.parameters)?;
         Ok((scopes, resources))
     }
 
@@ -84,7 +84,7 @@ impl GrantRequest<'_> {
         } else {
             ScopeBasis::ClientOnly
         };
-        scopes::requested(self.engine, self.client, self.parameters.get("scope")?, basis)
+        scopes::requested_or_default(self.engine, self.client, self.parameters.get("scope")?, basis)
     }
 
     /// Validates a token from the request. A sender-constrained token needs a proof by its key.
@@ -118,7 +118,7 @@ impl GrantRequest<'_> {
 
         let (stored, id) =
             token.grant.zip(token.id).ok_or_else(|| Refusal::invalid_grant("the token has no grant"))?;
-        let owner = token.user.map_or(GrantOwner::Other(token.claims.sub), GrantOwner::from);
+        let owner = token.user.map_or(GrantOwner::WorkloadOrClient(token.claims.sub), GrantOwner::from);
         let grant = GrantDraft {
             attributes: stored.attributes,
             ..GrantDraft::new(owner, stored.terms, RefreshPolicy::Never)
@@ -133,7 +133,7 @@ impl GrantRequest<'_> {
     }
 
     /// Decides to issue the first tokens of a code's grant, and to consume the code.
-    fn redeem_code(
+    fn decide_code_redemption(
         &self,
         PresentedGrant { id, grant_id, grant, .. }: PresentedGrant,
         code_terms: CodeTerms,
@@ -188,13 +188,14 @@ impl GrantRequest<'_> {
     /// The resources for a token in an existing grant. The request may choose among those of the grant (RFC 8707
     /// section 2.2).
     fn narrow_resources(&self, terms: &GrantTerms, scopes: &[String]) -> Result<Vec<String>, Refusal> {
-        let requested = audience::requested(self.engine, self.client, scopes, self.parameters)?;
+        let requested = audience::requested_resources(self.engine, self.client, scopes, self.parameters)?;
         if terms.resources.is_empty() {
             return Ok(requested);
         }
 
-        let is_granted =
-            |resource: &str| terms.resources.iter().any(|granted| Audience::is_same(granted, resource));
+        let is_granted = |resource: &str| {
+            terms.resources.iter().any(|granted| Audience::names_same_api(granted, resource))
+        };
         if let Some(other) = requested.iter().find(|resource| !is_granted(resource)) {
             return Err(Refusal::new(
                 ErrorCode::InvalidTarget,

@@ -28,13 +28,13 @@ impl GrantHandler for PasswordGrant {
         let password = parameters.require("password")?;
         let login = match engine.directory(now).login_by_password(username, password, caller.ip).await? {
             LoginStep::Complete(login) => login,
-            LoginStep::NeedsFactor(partial) => return Err(partial.refuse().into()),
+            LoginStep::NeedsFactor(partial) => return Err(partial.into_factor_required_error().into()),
         };
 
         // A role that the user gains later must not widen this grant.
-        let permitted = scopes
-            .iter()
-            .filter(|name| user_access::may_have_scope(engine, client, Some(&login.user), name, now));
+        let permitted = scopes.iter().filter(|name| {
+            user_access::may_have_scope_without_consent(engine, client, Some(&login.user), name, now)
+        });
         let terms = GrantTerms {
             acr: login.acrs().next().cloned(),
             ..GrantTerms::new(permitted.cloned().collect(), resources.clone(), login.auth_time)

@@ -38,7 +38,7 @@ impl GrantHandler for PluginGrant {
         // The plugin reads `audience` itself, because grant types such as token exchange (RFC 8693) define their own
         // meaning for it.
         let resources =
-            audience::requested(engine, request.client, &scopes, &parameters.only(&["resource"]))?;
+            audience::requested_resources(engine, request.client, &scopes, &parameters.only(&["resource"]))?;
         // If the plugin provides the password grant, the password throttle applies to this username.
         let username = match request.grant_type {
             grant_type::PASSWORD => Some(parameters.require("username")?),
@@ -46,7 +46,9 @@ impl GrantHandler for PluginGrant {
         };
 
         let host = PluginHost::new(engine, caller, now).with_confirmation(request.confirmation);
-        let verdict = host.throttled(username, self.call_plugin(request, &host, &scopes, &resources)).await?;
+        let verdict = host
+            .with_password_throttle(username, self.call_plugin(request, &host, &scopes, &resources))
+            .await?;
         let allow = verdict.map_err(|deny| host.refusal_for_denial(&self.0, deny))?;
         self.decision(request, *allow, scopes, resources).await.map(GrantOutcome::Issue)
     }
@@ -87,7 +89,7 @@ impl PluginGrant {
         let GrantRequest { engine, client, now, .. } = *request;
         let parent = match &allow.parent_token {
             // `Introspection` accepts an access token or a refresh token as the parent.
-            Some(token) => Some(request.validate(token, TokenUse::Introspection).await?),
+            Some(token) => Some(request.validate(token, TokenUse::AccessOrRefresh).await?),
             None => None,
         };
         let parent = parent.transpose().map_err(|reason| {
@@ -103,7 +105,7 @@ impl PluginGrant {
         scopes.retain(|name| {
             !is_reserved_scope(name)
                 && !is_first_token_only(name)
-                && user_access::may_have_scope(engine, client, owner.user(), name, now)
+                && user_access::may_have_scope_without_consent(engine, client, owner.user(), name, now)
         });
         if had_scopes && scopes.is_empty() {
             return Err(Refusal::new(
@@ -117,14 +119,16 @@ impl PluginGrant {
         let mut claims = allow.claims.take().unwrap_or_default();
         claims.retain(|name, _| !is_protocol_claim(name));
 
-        let attributes = allow.attributes();
+        let attributes = allow.grant_attributes();
         let lifetime = allow.lifetime;
         let response = allow.response.unwrap_or_default();
         let has_refresh_token =
             allow.refresh_token == Some(true) && client.grant_types.contains(grant_type::REFRESH_TOKEN);
         let subject = match owner {
             // Without a refresh token, a parent or attributes, there is no grant to store.
-            GrantOwner::Other(sub) if !has_refresh_token && parent.is_none() && attributes.is_empty() => {
+            GrantOwner::WorkloadOrClient(sub)
+                if !has_refresh_token && parent.is_none() && attributes.is_empty() =>
+            {
                 TokenSubject::Workload(sub)
             }
             owner => {
@@ -176,10 +180,10 @@ impl PluginGrant {
                 .ok_or_else(|| user_disabled(&sub));
         }
         Ok(match (&allow.subject, parent) {
-            (Some(subject), _) => GrantOwner::Other(format!("{name}:{subject}")),
+            (Some(subject), _) => GrantOwner::WorkloadOrClient(format!("{name}:{subject}")),
             (None, Some(ValidToken { user: Some(user), .. })) => user.clone().into(),
-            (None, Some(parent)) => GrantOwner::Other(parent.claims.sub.clone()),
-            (None, None) => GrantOwner::Other(request.client.client_id.clone()),
+            (None, Some(parent)) => GrantOwner::WorkloadOrClient(parent.claims.sub.clone()),
+            (None, None) => GrantOwner::WorkloadOrClient(request.client.client_id.clone()),
         })
     }
 }

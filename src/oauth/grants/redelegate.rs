@@ -36,7 +36,7 @@ impl GrantHandler for RedelegateGrant {
             ));
         }
 
-        let resources = audience::requested(engine, client, &scopes, parameters)?;
+        let resources = audience::requested_resources(engine, client, &scopes, parameters)?;
         let mut grant = GrantDraft::new(
             user,
             GrantTerms::new(scopes.clone(), resources.clone(), now),

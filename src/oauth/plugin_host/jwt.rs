@@ -35,7 +35,7 @@ impl PluginHost<'_> {
                     location,
                     options: FetchOptions { ca_file, bearer_file, address_filter: None },
                 };
-                let limits = self.engine.settings().limits.outbound();
+                let limits = self.engine.settings().limits.fetch_limits();
                 let fetched = self.engine.services.fetcher.verify_jwt(&token, source, limits, self.now).await;
                 fetched.map_err(|cause| Refusal::unavailable(format!("plugin {:?}: {cause}", plugin.name)))?
             }

@@ -49,7 +49,7 @@ impl PluginHost<'_> {
         let key = self.storage_key(plugin, &params.key);
         let expires = self.expiry(params.ttl);
         let stored = match params.if_absent {
-            Some(true) => services.store.put_if_absent(key, sealed, expires, self.now).await?,
+            Some(true) => services.store.put_transient_if_absent(key, sealed, expires, self.now).await?,
             _ => services.store.put_transient(key, sealed, expires).await.map(|()| true)?,
         };
         Ok(KvPutResult { stored })

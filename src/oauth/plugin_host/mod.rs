@@ -151,7 +151,7 @@ impl<'a> PluginHost<'a> {
     /// Inspects a token without counting a use against its `usage_limit`. Otherwise a token exchange could take the
     /// parent token's last use, and the new token would be invalid at once.
     async fn inspect_token(&self, token: &str) -> Result<Value, HostServiceError> {
-        let validation = validate(self.engine, token, TokenUse::Introspection, self.now).await?;
+        let validation = validate(self.engine, token, TokenUse::AccessOrRefresh, self.now).await?;
         let Ok(mut token) = validation.and_then(|token| token.check_confirmation(self.confirmation)) else {
             return Ok(json!({"active": false}));
         };
@@ -168,8 +168,8 @@ impl<'a> PluginHost<'a> {
         let directory = self.engine.directory(self.now);
         Ok(match (params.sub, params.username, params.email) {
             (Some(sub), None, None) => directory.user_with_sub(&sub).await?,
-            (None, Some(username), None) => directory.user_named(&username).await?,
-            (None, None, Some(email)) => directory.user_with_email(&email).await?,
+            (None, Some(username), None) => directory.local_user_named(&username).await?,
+            (None, None, Some(email)) => directory.user_with_verified_email(&email).await?,
             _ => {
                 return Err(invalid_params("`find_user` takes exactly one of `sub`, `username` and `email`"));
             }

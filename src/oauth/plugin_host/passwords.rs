@@ -63,7 +63,9 @@ impl<'a> PluginHost<'a> {
                 }
                 return Ok(Some(login.user));
             }
-            Ok((LoginStep::NeedsFactor(partial), _)) => return Err(partial.refuse().into()),
+            Ok((LoginStep::NeedsFactor(partial), _)) => {
+                return Err(partial.into_factor_required_error().into());
+            }
             Err(LoginError::WrongPassword(..)) => self.password_checks().counted_a_failure = true,
             // The plugin sees a wrong password. If it then denies the request, the client gets this refusal instead.
             Err(throttled @ LoginError::Throttled { .. }) => _ = self.service_refusal.set(throttled.into()),
@@ -84,7 +86,7 @@ impl<'a> PluginHost<'a> {
 
     /// Runs a plugin's `grant` call under the password throttle. `username` is set for the password grant, in which a
     /// denial counts as a wrong password.
-    pub(in crate::oauth) async fn throttled(
+    pub(in crate::oauth) async fn with_password_throttle(
         &self,
         username: Option<&str>,
         call: impl Future<Output = Result<AllowOrDeny, Refusal>>,

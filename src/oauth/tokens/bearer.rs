@@ -37,14 +37,15 @@ pub fn presented_token<'r>(request: &ClientRequest<'r>) -> Result<PresentedAcces
         (Some(_), Some(_)) => {
             Err(Refusal::invalid_request("send the token in the header or as a parameter, not both"))
         }
-        (None, None) => {
-            Err(Refusal::new(ErrorCode::NoToken, "send an access token, as in Authorization: Bearer <token>"))
-        }
+        (None, None) => Err(Refusal::new(
+            ErrorCode::NoCredentials,
+            "send an access token, as in Authorization: Bearer <token>",
+        )),
     }
 }
 
 /// Validates the request's access token and, for a sender-constrained token, its DPoP proof. It counts no use.
-pub(in crate::oauth) async fn validate_request(
+pub(in crate::oauth) async fn validate_presented_token(
     engine: &Engine,
     request: &ClientRequest<'_>,
     now: Timestamp,
@@ -82,7 +83,7 @@ async fn validate_access_token(engine: &Engine, token: &str, now: Timestamp) -> 
 
     let mut refusal = invalid_token(reason);
     if let Ok(record) = find_record(engine, token).await?
-        && let Some(client) = engine.registry.client_by_id(record.client.id)
+        && let Some(client) = engine.registry.client_by_record_id(record.client.id)
     {
         refusal = refusal.for_client(&client.client_id);
     }
@@ -116,7 +117,7 @@ pub async fn validate_for_own_apis(
     request: &ClientRequest<'_>,
     now: Timestamp,
 ) -> Result<ValidToken, Refusal> {
-    let token = validate_request(engine, request, now).await?;
+    let token = validate_presented_token(engine, request, now).await?;
     if !token.claims.scope.split(' ').any(is_reserved_scope)
         || token.claims.aud.0 != [engine.issuer().as_str()]
     {
@@ -143,7 +144,7 @@ pub struct TokenInfo {
 /// Describes the request's own access token, and counts a use.
 pub async fn tokeninfo(engine: &Engine, request: &ClientRequest<'_>) -> Result<TokenInfo, Refusal> {
     let now = engine.services.clock.now();
-    let token = validate_request(engine, request, now).await?;
+    let token = validate_presented_token(engine, request, now).await?;
     count_request_use(engine, &token, now).await?;
     Ok(TokenInfo {
         client_id: token.client.client_id.clone(),

@@ -27,7 +27,7 @@ impl TokenIssuer<'_> {
             if client_ids.as_ref().is_some_and(|ids| !ids.contains(&client.client_id)) {
                 continue;
             }
-            let plugin = engine.setup.plugins.iter().find(|plugin| plugin.has_claims_hook(name));
+            let plugin = engine.setup.plugins.iter().find(|plugin| plugin.is_claims_hook_named(name));
             let plugin = plugin
                 .ok_or_else(|| Refusal::unavailable(format!("the hook of plugin {name:?} is not loaded")))?;
 

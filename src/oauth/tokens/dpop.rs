@@ -34,7 +34,7 @@ pub fn current_nonce(engine: &Engine) -> Option<String> {
 
 fn nonce_at(engine: &Engine, now: Timestamp, steps_ago: i64) -> String {
     let step = now.0 / NONCE_STEP.seconds() - steps_ago;
-    URL_SAFE_NO_PAD.encode(engine.services.vault.digest_json(Purpose::Nonce, json!(step)).0)
+    URL_SAFE_NO_PAD.encode(engine.services.vault.digest_json(Purpose::DpopNonce, json!(step)).0)
 }
 
 /// The refusal for an invalid proof. `cause` completes the sentence "the DPoP proof ...".

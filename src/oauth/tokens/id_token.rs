@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use super::size_limit::check_id_token;
+use super::size_limit::check_id_token_size;
 use crate::{
     identity::User,
     model::{JwtType, Timestamp},
@@ -68,7 +68,7 @@ impl IdToken<'_> {
         }
 
         let signed = key.sign(JwtType::Plain, &claims)?;
-        check_id_token(&engine.settings().limits, &signed, &claims)?;
+        check_id_token_size(&engine.settings().limits, &signed, &claims)?;
         encrypt_if_registered(engine, client, signed, client.id_token_encryption(), now).await
     }
 }

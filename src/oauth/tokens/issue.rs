@@ -11,7 +11,7 @@ use super::{
     formats::{MintRequest, TokenFormat},
     id_token::IdToken,
     record,
-    size_limit::check_access_token,
+    size_limit::check_access_token_size,
 };
 use crate::{
     crypto::Purpose,
@@ -73,7 +73,10 @@ struct RefreshToken {
 }
 
 /// Records the first use of a self-registered client, which stops it from expiring as unused.
-pub async fn mark_client_used(engine: &Engine, client: &RegisteredClient) -> Result<(), StoreError> {
+pub async fn cancel_unused_client_expiry(
+    engine: &Engine,
+    client: &RegisteredClient,
+) -> Result<(), StoreError> {
     if client.record.unused_until.is_some() {
         engine.services.store.mark_client_used(client.binding.id).await
     } else {
@@ -113,9 +116,9 @@ impl TokenIssuer<'_> {
         let access_token = format
             .mint(&MintRequest { engine, format: format_name, client, claims: &claims, caller })
             .await?;
-        check_access_token(&engine.settings().limits, &access_token, &claims)?;
+        check_access_token_size(&engine.settings().limits, &access_token, &claims)?;
         let id_token = match &grant {
-            Some(grant) => self.id_token(grant, &decision.scopes, Some(&access_token)).await?,
+            Some(grant) => self.mint_id_token_if_login(grant, &decision.scopes, Some(&access_token)).await?,
             None => None,
         };
 
@@ -131,11 +134,11 @@ impl TokenIssuer<'_> {
                 let rows = [access_row].into_iter().chain(id_row).collect();
                 refresh_token = self.store_with_grant(grant, rows).await?;
             } else {
-                engine.services.store.insert_token(&access_row).await?;
+                engine.services.store.insert_token_without_grant(&access_row).await?;
             }
         }
-        mark_client_used(engine, client).await?;
-        engine.services.store.count_token();
+        cancel_unused_client_expiry(engine, client).await?;
+        engine.services.store.buffer_issued_token_count();
         METRICS.grants.with_label_values(&[self.grant_type]).inc();
 
         let code = grant.as_ref().and_then(|grant| grant.terms.code.as_ref());
@@ -145,7 +148,7 @@ impl TokenIssuer<'_> {
         );
         Ok(TokenResponse {
             access_token,
-            token_type: Confirmation::token_type(self.confirmation, dialect.token_type()),
+            token_type: Confirmation::token_type(self.confirmation, dialect.bearer_token_type()),
             expires_in: claims.exp.0 - claims.iat.0,
             scope: claims.scope,
             refresh_token,
@@ -162,11 +165,11 @@ impl TokenIssuer<'_> {
 
     /// Issues an ID token without an access token, and stores the grant with its code if it has one.
     pub async fn issue_id_token(self, grant: &GrantDraft) -> Result<String, Refusal> {
-        let signed = self.id_token(grant, &grant.terms.scopes, None).await?;
+        let signed = self.mint_id_token_if_login(grant, &grant.terms.scopes, None).await?;
         let (token, claims) = signed
             .ok_or_else(|| Refusal::new(ErrorCode::InvalidScope, "an ID token needs the scope openid"))?;
         self.store_with_grant(grant, vec![self.row(TokenKind::Id, &token, &claims)?]).await?;
-        mark_client_used(self.engine, self.client).await?;
+        cancel_unused_client_expiry(self.engine, self.client).await?;
         Ok(token)
     }
 
@@ -244,7 +247,7 @@ impl TokenIssuer<'_> {
 
     /// Mints the ID token, if the grant is a user's login with the scope `openid`, and returns it with the claims for
     /// its row. A redelegation or an exchange is not a login.
-    async fn id_token(
+    async fn mint_id_token_if_login(
         self,
         grant: &GrantDraft,
         scopes: &[String],
@@ -295,7 +298,7 @@ impl TokenIssuer<'_> {
             Some((id, to_consume)) => TargetGrant::Existing(id, to_consume),
             None => self.new_grant(grant),
         };
-        match engine.services.store.issue(target, &rows, now).await? {
+        match engine.services.store.issue_in_grant(target, &rows, now).await? {
             IssueOutcome::Done => Ok(refresh.map(|refresh| refresh.value)),
             IssueOutcome::Replay => Err(Refusal::invalid_grant(self.audit_replay(grant).await?)),
         }
@@ -319,7 +322,7 @@ impl TokenIssuer<'_> {
             RefreshPolicy::Same(token) => Some(RefreshToken { value: token.clone(), new_expiry: None }),
             // The successor is a keyed hash of the token, so a retry gets the same one and the grant never forks.
             RefreshPolicy::SuccessorOf(token, expiry) => {
-                let digest = engine.services.vault.digest(Purpose::Successor, token.as_bytes());
+                let digest = engine.services.vault.digest(Purpose::NextRefreshToken, token.as_bytes());
                 Some(RefreshToken { value: URL_SAFE_NO_PAD.encode(digest.0), new_expiry: Some(*expiry) })
             }
         }
@@ -341,9 +344,9 @@ impl TokenIssuer<'_> {
 
     fn new_grant(self, grant: &GrantDraft) -> TargetGrant {
         let mut stored = StoredGrant {
-            session: grant.ending_session(),
+            session: grant.session_whose_logout_ends_it(),
             approval: grant.approval,
-            parent: grant.parent,
+            parent_token: grant.parent,
             attributes: self.grant_attributes(grant),
             ..StoredGrant::new(
                 self.client.binding,

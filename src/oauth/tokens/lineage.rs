@@ -19,13 +19,13 @@ pub async fn ancestors_are_valid(
 ) -> Result<bool, StoreError> {
     let store = &engine.services.store;
     let active_client = |status, client: RecordBinding| {
-        let client = engine.registry.client_by_id(client.id);
+        let client = engine.registry.client_by_record_id(client.id);
         client.filter(|client| {
             status == RevocationStatus::Active && engine.disabled_reason(client, now).is_none()
         })
     };
 
-    let mut parent = grant.parent;
+    let mut parent = grant.parent_token;
     let mut parent_jti = grant.terms.parent_jti.clone();
     let mut parent_kid = grant.terms.parent_kid.clone();
     while let Some(id) = parent {
@@ -40,7 +40,7 @@ pub async fn ancestors_are_valid(
         let is_user_valid = match &ancestor.user {
             None => true,
             Some(_) if ancestor.user == grant.user => is_admitted(user),
-            Some(other) => is_admitted(engine.directory(now).user(other).await?.as_ref()),
+            Some(other) => is_admitted(engine.directory(now).user_with_binding(other).await?.as_ref()),
         };
         if !is_user_valid || !ancestor.enabled || missing_plugin(engine, &ancestor).is_some() {
             return Ok(false);
@@ -49,7 +49,7 @@ pub async fn ancestors_are_valid(
             return Ok(false);
         }
 
-        parent = ancestor.parent;
+        parent = ancestor.parent_token;
         parent_jti = ancestor.terms.parent_jti;
         parent_kid = ancestor.terms.parent_kid;
     }
@@ -61,5 +61,5 @@ pub async fn ancestors_are_valid(
     }
     let Some(jti) = parent_jti else { return Ok(true) };
     let Some(client) = client_of_rowless_token(engine, &jti).await? else { return Ok(false) };
-    Ok(active_client(store.revocation_status(client, &jti).await?, client).is_some())
+    Ok(active_client(store.status_of_unstored_jwt(client, &jti).await?, client).is_some())
 }

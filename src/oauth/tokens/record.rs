@@ -68,7 +68,7 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
             claims.scope =
                 claims.scope.split(' ').filter(|name| !is_reserved_scope(name)).collect::<Vec<_>>().join(" ");
         }
-        let status = store.revocation_status(client, &claims.jti).await?;
+        let status = store.status_of_unstored_jwt(client, &claims.jti).await?;
         return Ok(Ok(TokenRecord {
             kind: TokenKind::Access,
             claims,

@@ -14,5 +14,5 @@ pub async fn record_first_use(
     now: Timestamp,
 ) -> Result<bool, StoreError> {
     let key = engine.services.vault.digest_json(Purpose::Replay, identity);
-    engine.services.store.put_if_absent(key, String::new(), expires, now).await
+    engine.services.store.put_transient_if_absent(key, String::new(), expires, now).await
 }

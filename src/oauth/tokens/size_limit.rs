@@ -51,12 +51,12 @@ impl TokenSizeLimit {
     }
 }
 
-pub fn check_access_token(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
+pub fn check_access_token_size(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
     TokenSizeLimit::from_limits(limits).check("access token", token, claims)
 }
 
 /// `token` is the signed token before encryption, because a client sends it back decrypted.
-pub fn check_id_token(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
+pub fn check_id_token_size(limits: &Limits, token: &str, claims: &impl Serialize) -> Result<(), Refusal> {
     let mut allowed = TokenSizeLimit::from_limits(limits);
     if allowed.size > MAX_SIZE_IN_URL {
         allowed = TokenSizeLimit { size: MAX_SIZE_IN_URL, limit: None };

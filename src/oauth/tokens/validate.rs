@@ -63,7 +63,7 @@ impl ValidToken {
 pub enum TokenUse {
     Access,
     /// An access token or a refresh token.
-    Introspection,
+    AccessOrRefresh,
     /// A token of this kind, to exchange for new tokens. A consumed token passes, because only the write that
     /// consumes it can tell a retry from a replay.
     Exchange(TokenKind),
@@ -85,7 +85,7 @@ pub async fn validate(
         _ => return Ok(result),
     };
     // Another replica may have stored the client, and issued this token, a moment ago.
-    match engine.services.catch_up.newest_engine().await {
+    match engine.services.catch_up.wait_for_next_read().await {
         Some(newest) if newest.registry.client(client_id).is_some() => {
             Box::pin(validate_under(&newest, token, purpose, now)).await
         }
@@ -105,7 +105,7 @@ async fn validate_under(
         Err(reason) => return Ok(Err(reason)),
     };
     let user = match record.grant.as_ref().and_then(|grant| grant.user.as_ref()) {
-        Some(user) => engine.directory(now).user(user).await?,
+        Some(user) => engine.directory(now).user_with_binding(user).await?,
         None => None,
     };
     if let Some(grant) = &record.grant
@@ -147,7 +147,7 @@ pub fn scopes_under_plan(
     account: Option<&Account>,
     now: Timestamp,
 ) -> Option<Vec<String>> {
-    let owner = engine.registry.client_by_id(client.id).filter(|owner| owner.binding == client)?;
+    let owner = engine.registry.client_by_record_id(client.id).filter(|owner| owner.binding == client)?;
     let user = grant.and_then(|grant| engine.directory(now).user_as_declared(grant.user.as_ref()?, account));
     let record = TokenRecord {
         kind: token.kind,
@@ -160,7 +160,7 @@ pub fn scopes_under_plan(
         usage: token.usage,
         status: RevocationStatus::Active,
     };
-    let valid = check_record(engine, record, user, TokenUse::Introspection, now).ok()?;
+    let valid = check_record(engine, record, user, TokenUse::AccessOrRefresh, now).ok()?;
     let is_usable = token.kind != TokenKind::Refresh || owner.grant_types.contains(grant_type::REFRESH_TOKEN);
     is_usable.then(|| scopes::split(&valid.claims.scope))
 }
@@ -203,7 +203,7 @@ fn check_record(
 
     // The token is valid. Its claims are brought in line with the current config.
     if kind == TokenKind::Refresh
-        && purpose == TokenUse::Introspection
+        && purpose == TokenUse::AccessOrRefresh
         && let Some(grant) = &grant
     {
         claims.exp = refresh_expiry(engine, client, grant, claims.exp);
@@ -240,7 +240,7 @@ fn check_status<'e>(
 ) -> Result<&'e Arc<RegisteredClient>, InvalidReason> {
     let is_right_kind = match purpose {
         TokenUse::Access => record.kind == TokenKind::Access,
-        TokenUse::Introspection => matches!(record.kind, TokenKind::Access | TokenKind::Refresh),
+        TokenUse::AccessOrRefresh => matches!(record.kind, TokenKind::Access | TokenKind::Refresh),
         TokenUse::Exchange(kind) => record.kind == kind,
     };
     if !is_right_kind {
@@ -256,7 +256,7 @@ fn check_status<'e>(
         return Err(InvalidReason::UsedUp);
     }
 
-    let client = match (record.status, engine.registry.client_by_id(record.client.id)) {
+    let client = match (record.status, engine.registry.client_by_record_id(record.client.id)) {
         (RevocationStatus::Active, Some(client)) if engine.disabled_reason(client, now).is_none() => client,
         _ => return Err(InvalidReason::ClientEnded(record.claims.client_id.clone())),
     };

@@ -35,7 +35,7 @@ pub struct NamedFiles {
     pub code: BTreeMap<PathBuf, FileSnapshot>,
     /// The files and folders of `watch`.
     pub watched: Vec<PathBuf>,
-    pub versions: VersionedFolders,
+    pub versioned_folders: VersionedFolders,
 }
 
 /// The snapshot of all files of one plugin: the named ones, and those that were found beside them.
@@ -45,8 +45,8 @@ pub struct PluginFiles {
     pub is_complete: bool,
     snapshots: BTreeMap<PathBuf, FileSnapshot>,
     /// The folders that were searched.
-    searched: BTreeSet<PathBuf>,
-    versions: VersionedFolders,
+    searched_folders: BTreeSet<PathBuf>,
+    versioned_folders: VersionedFolders,
 }
 
 /// The contents of one file at the time of the load.
@@ -81,7 +81,7 @@ impl PluginFiles {
         server_files: &ServerFiles,
         inputs: &mut InputFiles,
     ) -> Result<Self, Violation> {
-        let NamedFiles { working_folder, code: mut snapshots, watched, versions } = named;
+        let NamedFiles { working_folder, code: mut snapshots, watched, versioned_folders: versions } = named;
         let mut search = FileSearch::new(&versions, server_files);
         for path in watched.iter().filter(|path| path.is_dir()) {
             search.add_folder(path, FileSelection::Everything);
@@ -110,17 +110,24 @@ impl PluginFiles {
                 snapshots.insert(path, file);
             }
         }
-        Ok(Self { working_folder, is_complete, snapshots, searched, versions })
+        Ok(Self {
+            working_folder,
+            is_complete,
+            snapshots,
+            searched_folders: searched,
+            versioned_folders: versions,
+        })
     }
 
     /// A digest of the files. It is equal for two checkouts that have the same files for this plugin.
     pub fn digest(&self) -> [u8; 32] {
-        let name = |path: &Path| self.versions.through_links(path).to_string_lossy().into_owned();
+        let name =
+            |path: &Path| self.versioned_folders.path_in_current_version(path).to_string_lossy().into_owned();
         let files: BTreeSet<_> =
             self.snapshots.iter().map(|(path, file)| (name(path), file.digest, file.is_executable)).collect();
         // If the search was incomplete, the unread files may differ between checkouts, so each checkout gets
         // a different digest.
-        let checkouts = if self.is_complete { Vec::new() } else { self.versions.folder_names() };
+        let checkouts = if self.is_complete { Vec::new() } else { self.versioned_folders.folder_names() };
         sha256(json!([name(&self.working_folder), files, checkouts]).to_string().as_bytes())
     }
 
@@ -129,7 +136,7 @@ impl PluginFiles {
     ///
     /// A worker never runs in a versioned folder, because that folder is deleted after the next deployment.
     pub fn can_run_in_place(&self) -> bool {
-        self.versions.is_empty()
+        self.versioned_folders.is_empty()
             && self.working_folder.is_dir()
             && self.snapshots.iter().all(|(path, file)| file.matches_file(path))
     }

@@ -30,7 +30,7 @@ impl PrivateFolder {
         let parent_folders = files.snapshots.keys().flat_map(|path| path.ancestors().skip(1));
         let folders: BTreeSet<_> = parent_folders.chain(files.working_folder.ancestors()).collect();
         for folder in &folders {
-            fs::create_dir_all(copy.path_of(folder))?;
+            fs::create_dir_all(copy.path_in_copy(folder))?;
         }
         for (path, file) in &files.snapshots {
             copy.write(path, file)?;
@@ -41,7 +41,7 @@ impl PrivateFolder {
         // The folders are read-only, because a file that a worker created here would be invisible to other
         // workers and lost when the worker ends.
         for folder in &folders {
-            fs::set_permissions(copy.path_of(folder), Permissions::from_mode(0o500))?;
+            fs::set_permissions(copy.path_in_copy(folder), Permissions::from_mode(0o500))?;
         }
         Ok(copy)
     }
@@ -63,7 +63,7 @@ impl PrivateFolder {
     }
 
     /// Maps an original absolute path to its path in the copy.
-    pub fn path_of(&self, original: &Path) -> PathBuf {
+    pub fn path_in_copy(&self, original: &Path) -> PathBuf {
         self.root().join(original.strip_prefix("/").unwrap_or(original))
     }
 
@@ -71,19 +71,19 @@ impl PrivateFolder {
     fn write(&self, original: &Path, file: &FileSnapshot) -> io::Result<()> {
         let mode = if file.is_executable { 0o500 } else { 0o400 };
         let mut copy =
-            OpenOptions::new().write(true).create_new(true).mode(mode).open(self.path_of(original))?;
+            OpenOptions::new().write(true).create_new(true).mode(mode).open(self.path_in_copy(original))?;
         copy.write_all(&file.bytes)
     }
 
     /// Links each entry of the original `folder` that has no copy.
     fn link_the_rest(&self, folder: &Path, files: &PluginFiles) -> io::Result<()> {
         // Only after a complete search of this folder is a code file without a snapshot known to be new.
-        let has_all_code = files.is_complete && files.searched.contains(folder);
+        let has_all_code = files.is_complete && files.searched_folders.contains(folder);
         // Link into the current version of the folder, because the version that was loaded may be deleted.
-        let current = files.versions.through_links(folder);
+        let current = files.versioned_folders.path_in_current_version(folder);
         for entry in fs::read_dir(current).into_iter().flatten().flatten() {
             let name = entry.file_name();
-            let link = self.path_of(&folder.join(&name));
+            let link = self.path_in_copy(&folder.join(&name));
             // Code that was added after the load may come from a Git commit whose config failed to load, and so
             // may Python's compiled modules. Neither is linked.
             let is_later_code = has_all_code && is_code(&link) && entry.path().is_file();

@@ -12,7 +12,7 @@ const MAX_FILES: usize = 1_000;
 const MAX_BYTES: u64 = 32 << 20;
 /// How many directory entries are examined, so that a script in a large folder does not slow down every
 /// reload.
-const MAX_NAMES: usize = 20_000;
+const MAX_ENTRIES_EXAMINED: usize = 20_000;
 
 /// The extensions of modules and libraries.
 const CODE_EXTENSIONS: [&str; 14] =
@@ -41,8 +41,8 @@ pub struct FileSearch<'a> {
     /// False once a limit has left a file out.
     pub is_complete: bool,
     bytes: u64,
-    names: usize,
-    versions: &'a VersionedFolders,
+    entries_examined: usize,
+    versioned_folders: &'a VersionedFolders,
     server_files: &'a ServerFiles,
 }
 
@@ -53,8 +53,8 @@ impl<'a> FileSearch<'a> {
             folders: BTreeSet::new(),
             is_complete: true,
             bytes: 0,
-            names: 0,
-            versions,
+            entries_examined: 0,
+            versioned_folders: versions,
             server_files,
         }
     }
@@ -64,15 +64,15 @@ impl<'a> FileSearch<'a> {
     pub fn add_folder(&mut self, top: &Path, selection: FileSelection) {
         let mut queue = VecDeque::from([top.to_owned()]);
         while let Some(folder) = queue.pop_front() {
-            if self.names > MAX_NAMES {
+            if self.entries_examined > MAX_ENTRIES_EXAMINED {
                 self.is_complete = false;
                 return;
             }
             if !self.folders.insert(folder.clone()) {
                 continue;
             }
-            for entry in visible_entries(&folder, self.versions.contains(&folder)) {
-                self.names += 1;
+            for entry in visible_entries(&folder, self.versioned_folders.contains(&folder)) {
+                self.entries_examined += 1;
                 let path = entry.path();
                 if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
                     self.add_file(path, selection);
@@ -89,7 +89,7 @@ impl<'a> FileSearch<'a> {
     fn add_file(&mut self, path: PathBuf, selection: FileSelection) {
         let Ok(target) = path.canonicalize() else { return };
         let is_versioned =
-            self.versions.contains(&target) && !is_documentation(&path) && !is_live_data(&path);
+            self.versioned_folders.contains(&target) && !is_documentation(&path) && !is_live_data(&path);
         let is_selected = selection == FileSelection::Everything || is_code(&path) || is_versioned;
         if !is_selected || self.server_files.contains(&target) {
             return;

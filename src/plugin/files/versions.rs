@@ -13,7 +13,7 @@ pub struct VersionedFolders(BTreeMap<PathBuf, PathBuf>);
 
 impl VersionedFolders {
     /// Adds the versioned folders that `path` leads through.
-    pub fn add_along(&mut self, path: &Path) {
+    pub fn add_folders_on_path(&mut self, path: &Path) {
         let Ok(path) = path::absolute(path) else { return };
         for step in path.ancestors() {
             self.add_if_link(step);
@@ -32,7 +32,7 @@ impl VersionedFolders {
             self.0.insert(target, parent.join(link.file_name()?));
         }
         // The target may lead through another link. Each file of a ConfigMap, for example, points into `..data`.
-        self.add_along(&parent.join(written_target));
+        self.add_folders_on_path(&parent.join(written_target));
         Some(())
     }
 
@@ -50,7 +50,7 @@ impl VersionedFolders {
     }
 
     /// Rewrites `path` to go through the links, so that it leads into whichever version is current.
-    pub fn through_links(&self, path: &Path) -> PathBuf {
+    pub fn path_in_current_version(&self, path: &Path) -> PathBuf {
         let mut path = path.to_owned();
         // Start with the innermost folder.
         for (version, link) in self.0.iter().rev() {

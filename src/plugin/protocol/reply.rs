@@ -52,12 +52,12 @@ pub enum PluginCallError {
 }
 
 /// The message for a reply that exceeds `limit`.
-pub fn too_large(limit: ByteSize) -> String {
+pub fn reply_too_large_message(limit: ByteSize) -> String {
     format!("its reply is larger than server.limits.plugin_reply ({limit})")
 }
 
 /// Wraps an outcome as `{"result": …}` or `{"error": …}`.
-pub fn envelope(outcome: Result<Value, RpcError>) -> Value {
+pub fn reply_envelope(outcome: Result<Value, RpcError>) -> Value {
     match outcome {
         Ok(result) => json!({"result": result}),
         Err(error) => json!({"error": error}),
@@ -91,7 +91,7 @@ pub fn parse<T: DeserializeOwned>(reply: &[u8], mask: &SecretMask) -> Result<T, 
         // Some JSON-RPC libraries write a null `result` beside the error, and null may not parse as `T`.
         Err(cause) => match serde_json::from_slice(reply) {
             Ok(RpcErrorReply { error }) => error,
-            Err(_) => return Err(malformed::<T>(reply, &cause)),
+            Err(_) => return Err(malformed_reply_error::<T>(reply, &cause)),
         },
     };
     Err(PluginCallError::ErrorReply(RpcError { message: mask.apply(&error.message), ..error }))
@@ -99,7 +99,7 @@ pub fn parse<T: DeserializeOwned>(reply: &[u8], mask: &SecretMask) -> Result<T, 
 
 /// Parses a malformed reply again to find the invalid field. Tracking the path is slow, so valid replies skip
 /// it.
-fn malformed<T: DeserializeOwned>(reply: &[u8], cause: &serde_json::Error) -> PluginCallError {
+fn malformed_reply_error<T: DeserializeOwned>(reply: &[u8], cause: &serde_json::Error) -> PluginCallError {
     let located =
         serde_path_to_error::deserialize::<_, RpcReply<T>>(&mut serde_json::Deserializer::from_slice(reply));
     let path = located.err().map(|error| error.path().to_string()).filter(|path| path.starts_with("result"));

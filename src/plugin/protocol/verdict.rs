@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::message::PluginAttribute;
 use crate::{
     model::{JsonObject, NameSet, OneOrMany, WordSet},
-    policy::{check_attributes, check_free_form, check_name},
+    policy::{check_free_form, check_grant_attributes, check_name},
 };
 
 /// The result of `grant`. It has exactly one of `allow` and `deny`.
@@ -88,7 +88,7 @@ impl Deny {
 impl GrantVerdict {
     /// Checks the verdict against the contract.
     pub fn checked(self) -> CheckedVerdict<Box<Allow>> {
-        let verdict = exactly_one("allow", self.allow, self.deny)?;
+        let verdict = accepted_or_denied("allow", self.allow, self.deny)?;
         if let Ok(allow) = &verdict
             && let Some(error) = allow.contract_error()
         {
@@ -101,7 +101,7 @@ impl GrantVerdict {
 impl ClaimsVerdict {
     /// Checks the verdict against the contract.
     pub fn checked(self) -> CheckedVerdict<JsonObject> {
-        let verdict = exactly_one("claims", self.claims, self.deny)?;
+        let verdict = accepted_or_denied("claims", self.claims, self.deny)?;
         if let Ok(claims) = &verdict
             && let Some(violation) = check_free_form("claims", claims)
         {
@@ -112,7 +112,7 @@ impl ClaimsVerdict {
 }
 
 /// Checks that a result has either its `field` or a well-formed `deny`, and not both.
-fn exactly_one<T>(field: &str, accepted: Option<T>, deny: Option<Deny>) -> CheckedVerdict<T> {
+fn accepted_or_denied<T>(field: &str, accepted: Option<T>, deny: Option<Deny>) -> CheckedVerdict<T> {
     match (accepted, deny) {
         (Some(accepted), None) => Ok(Ok(accepted)),
         (None, Some(deny)) if is_error_code(&deny.error) => Ok(Err(deny)),
@@ -128,7 +128,7 @@ fn is_error_code(code: &str) -> bool {
 
 impl Allow {
     /// The attributes to store on the grant.
-    pub fn attributes(&self) -> Vec<crate::model::GrantAttribute> {
+    pub fn grant_attributes(&self) -> Vec<crate::model::GrantAttribute> {
         self.attributes.iter().flatten().map(Into::into).collect()
     }
 
@@ -157,7 +157,7 @@ impl Allow {
         names
             .find_map(|(field, name)| check_name(field, name?))
             .or_else(|| objects.into_iter().find_map(|(field, object)| check_free_form(field, object?)))
-            .or_else(|| check_attributes(&self.attributes()))
+            .or_else(|| check_grant_attributes(&self.grant_attributes()))
             .map(|violation| violation.message)
     }
 }

@@ -16,7 +16,7 @@ pub fn check_profile(client: &Client) -> Vec<Violation> {
     violations.extend(check_free_form("claims", &client.claims));
     violations.extend(check_free_form("metadata", &client.metadata));
     violations.extend(client.jwks.as_ref().and_then(|jwks| check_free_form("jwks", jwks)));
-    violations.extend(check_attributes(&client.grant_attributes));
+    violations.extend(check_grant_attributes(&client.grant_attributes));
     violations
 }
 
@@ -25,22 +25,22 @@ pub fn check_profile(client: &Client) -> Vec<Violation> {
 enum Schemes {
     HttpOrHttps,
     /// https, or http on loopback.
-    Https,
+    HttpsOrLoopback,
 }
 
 fn check_urls(client: &Client) -> Vec<Violation> {
     // OpenID Connect Back-Channel Logout section 2.2 allows http only for a confidential client.
-    let logout_schemes = if client.is_public() { Schemes::Https } else { Schemes::HttpOrHttps };
+    let logout_schemes = if client.is_public() { Schemes::HttpsOrLoopback } else { Schemes::HttpOrHttps };
     let keys = [
         ("client_uri", client.client_uri.as_slice(), Schemes::HttpOrHttps),
         ("logo_uri", client.logo_uri.as_slice(), Schemes::HttpOrHttps),
         ("tos_uri", client.tos_uri.as_slice(), Schemes::HttpOrHttps),
         ("policy_uri", client.policy_uri.as_slice(), Schemes::HttpOrHttps),
-        ("jwks_uri", client.jwks_uri.as_slice(), Schemes::Https),
-        ("sector_identifier_uri", client.sector_identifier_uri.as_slice(), Schemes::Https),
-        ("initiate_login_uri", client.initiate_login_uri.as_slice(), Schemes::Https),
+        ("jwks_uri", client.jwks_uri.as_slice(), Schemes::HttpsOrLoopback),
+        ("sector_identifier_uri", client.sector_identifier_uri.as_slice(), Schemes::HttpsOrLoopback),
+        ("initiate_login_uri", client.initiate_login_uri.as_slice(), Schemes::HttpsOrLoopback),
         ("backchannel_logout_uri", client.backchannel_logout_uri.as_slice(), logout_schemes),
-        ("request_uris", client.request_uris.0.as_slice(), Schemes::Https),
+        ("request_uris", client.request_uris.0.as_slice(), Schemes::HttpsOrLoopback),
     ];
 
     let mut violations = Vec::new();
@@ -54,7 +54,7 @@ fn check_url(field: &'static str, text: &str, schemes: Schemes) -> Option<Violat
     let allows_fragment = !["backchannel_logout_uri", "initiate_login_uri"].contains(&field);
     let cause = match Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https")) {
         None => "is not a web URL",
-        Some(url) if schemes == Schemes::Https && url.scheme() == "http" && !is_loopback(&url) => {
+        Some(url) if schemes == Schemes::HttpsOrLoopback && url.scheme() == "http" && !is_loopback(&url) => {
             "must be https"
         }
         Some(url) if url.authority().contains('@') => "has a user name",
@@ -117,7 +117,7 @@ fn check_dependent_keys(client: &Client) -> Vec<Violation> {
 }
 
 /// Checks that each grant attribute has a unique name, and that no name or value is too long.
-pub fn check_attributes(attributes: &[GrantAttribute]) -> Option<Violation> {
+pub fn check_grant_attributes(attributes: &[GrantAttribute]) -> Option<Violation> {
     let is_too_long = |text: &str| text.chars().count() > GrantAttribute::MAX_LENGTH;
     let mut names = HashSet::new();
     for GrantAttribute { name, value, .. } in attributes {

@@ -15,7 +15,7 @@ const UNSAFE_SCHEMES: [&str; 8] =
 
 /// The redirect URI with which an application asks that the code be shown to the user, who copies it. It may be
 /// followed by `:auto`.
-pub const OUT_OF_BAND: &str = "urn:ietf:wg:oauth:2.0:oob";
+pub const OUT_OF_BAND_REDIRECT_URI: &str = "urn:ietf:wg:oauth:2.0:oob";
 
 /// Checks the client's `redirect_uris` and `post_logout_redirect_uris`.
 pub fn check_redirect_uris(client: &Client, catalog: &Catalog<'_>) -> Vec<Violation> {
@@ -47,7 +47,7 @@ fn check_redirect_uri(
                 "use https, or an application's own scheme",
             );
         }
-        Ok(_) if uri.starts_with(OUT_OF_BAND) => {
+        Ok(_) if uri.starts_with(OUT_OF_BAND_REDIRECT_URI) => {
             return refuse(
                 "is the out-of-band URI, which is not supported because a code that users copy is easily phished",
                 "use a URI on loopback, as in http://127.0.0.1/callback, or the device grant",

@@ -36,7 +36,7 @@ pub struct Expression {
     tree: IdedExpr,
     functions: Context<'static, 'static>,
     /// The client keys that the expression reads.
-    pub fields: ClientKeyNames,
+    pub client_keys_read: ClientKeyNames,
 }
 
 impl Expression {
@@ -77,13 +77,15 @@ impl Expression {
             )
         })?;
 
-        let Rewriter { fields, patterns, .. } = Rewriter::rewrite(&mut tree)?;
-        let functions = meter::functions(env, patterns).map_err(|cause| unusable(cause.to_string()))?;
-        let expression = Self { tree, functions, fields };
+        let Rewriter { client_keys_read: fields, patterns, .. } = Rewriter::rewrite(&mut tree)?;
+        let functions =
+            meter::metering_context(env, patterns).map_err(|cause| unusable(cause.to_string()))?;
+        let expression = Self { tree, functions, client_keys_read: fields };
 
         // The CEL library has no type checker, so the expression is tried on an empty client. A rule whose result is
         // not a boolean would refuse every client.
-        let blank = ClientRuleView::new(&Client::default(), &Origin::Api, &expression.fields, None, &[]);
+        let blank =
+            ClientRuleView::new(&Client::default(), &Origin::Api, &expression.client_keys_read, None, &[]);
         match meter::with_cost_limit(Rule::DEFAULT_COST_LIMIT, || expression.run(&blank)) {
             Ok(Err(type_name)) => Err(ExpressionError::new(
                 format!("gives a {type_name}"),

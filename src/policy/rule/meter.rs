@@ -79,9 +79,12 @@ type CallResult<'b, 'v> = Result<CowVal<'b, 'v>, ExecutionError>;
 type Function = Box<dyn for<'b, 'v> Fn(&mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> + Send + Sync>;
 
 /// A CEL context with the metering functions. `patterns` are the expression's compiled regular expressions.
-pub fn functions(env: Arc<Env>, patterns: Vec<Regex>) -> Result<Context<'static, 'static>, DeclarationError> {
+pub fn metering_context(
+    env: Arc<Env>,
+    patterns: Vec<Regex>,
+) -> Result<Context<'static, 'static>, DeclarationError> {
     let functions: [(&str, Function); 3] = [
-        (OPERAND, Box::new(|call| operand(call).map(|(value, _)| value))),
+        (OPERAND, Box::new(|call| charge_for_first_argument(call).map(|(value, _)| value))),
         (RANGE, Box::new(range)),
         (MATCHES, Box::new(move |call| matches(call, &patterns))),
     ];
@@ -93,7 +96,9 @@ pub fn functions(env: Arc<Env>, patterns: Vec<Regex>) -> Result<Context<'static,
 }
 
 /// Charges for the first argument and returns it, with the second argument as a number (0 if there is none).
-fn operand<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> Result<(CowVal<'b, 'v>, usize), ExecutionError> {
+fn charge_for_first_argument<'b, 'v>(
+    call: &mut FunctionContext<'b, 'v>,
+) -> Result<(CowVal<'b, 'v>, usize), ExecutionError> {
     let mut arguments = call.args.drain(..);
     let value = arguments.next().ok_or(ExecutionError::MissingArgumentOrTarget)?;
     let number =
@@ -103,7 +108,7 @@ fn operand<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> Result<(CowVal<'b, 'v>
 }
 
 fn range<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> {
-    let (mut value, iteration_cost) = operand(call)?;
+    let (mut value, iteration_cost) = charge_for_first_argument(call)?;
     // A loop over a map visits its keys in sorted order. In hash order, two replicas could get different costs and
     // results.
     if let Some(map) = value.downcast_ref::<CelMap>() {
@@ -118,7 +123,7 @@ fn range<'b, 'v>(call: &mut FunctionContext<'b, 'v>) -> CallResult<'b, 'v> {
 }
 
 fn matches<'b, 'v>(call: &mut FunctionContext<'b, 'v>, patterns: &[Regex]) -> CallResult<'b, 'v> {
-    let (value, index) = operand(call)?;
+    let (value, index) = charge_for_first_argument(call)?;
     let (Some(text), Some(pattern)) = (value.downcast_ref::<CelString>(), patterns.get(index)) else {
         return Err(ExecutionError::no_such_member_overload("matches", vec![value.get_type().name().into()]));
     };

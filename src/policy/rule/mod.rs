@@ -30,12 +30,15 @@ impl CompiledRule {
 
     /// Whether the rule reads `client.tokens`, whose defaults come from `server.tokens`.
     pub fn reads_token_settings(&self) -> bool {
-        self.fields().any(|field| field == "tokens")
+        self.client_keys_read().any(|field| field == "tokens")
     }
 
     /// The client keys that the rule reads.
-    fn fields(&self) -> impl Iterator<Item = &'static str> {
-        self.when.iter().chain([&self.require]).flat_map(|expression| expression.fields.iter().copied())
+    fn client_keys_read(&self) -> impl Iterator<Item = &'static str> {
+        self.when
+            .iter()
+            .chain([&self.require])
+            .flat_map(|expression| expression.client_keys_read.iter().copied())
     }
 
     /// Whether the client meets the rule, or the rule does not apply to it. The error says why evaluation failed.
@@ -77,7 +80,7 @@ pub struct RuleSet {
     /// Sorted by name.
     rules: Vec<LoadedRule>,
     /// The client keys that some rule reads. The view of a client is built with only these.
-    fields: ClientKeyNames,
+    client_keys_read: ClientKeyNames,
     /// The enabled identity providers, which a rule sees for a client without `identity_providers`.
     providers: Vec<String>,
 }
@@ -86,16 +89,16 @@ impl RuleSet {
     pub fn new<'a>(mut rules: Vec<LoadedRule>, enabled_providers: impl Iterator<Item = &'a str>) -> Self {
         rules.sort_by(|left, right| left.rule.name.cmp(&right.rule.name));
         let compiled = rules.iter().filter_map(|loaded| loaded.compiled.as_ref().ok());
-        let fields = compiled.flat_map(|compiled| compiled.fields()).collect();
+        let fields = compiled.flat_map(|compiled| compiled.client_keys_read()).collect();
 
         let mut providers: Vec<_> = enabled_providers.map(str::to_owned).collect();
         providers.sort_unstable();
-        Self { rules, fields, providers }
+        Self { rules, client_keys_read: fields, providers }
     }
 
     /// Whether any rule reads `client.scopes`.
     pub(super) fn reads_scopes(&self) -> bool {
-        self.fields.contains("scopes")
+        self.client_keys_read.contains("scopes")
     }
 
     /// Compiles `rule`, or reuses the compiled form if this set has the same rule.
@@ -119,7 +122,7 @@ impl RuleSet {
         } else {
             // Every rule that reads `client.tokens` carries the same copy of `server.tokens`.
             let server_tokens = self.rules.iter().find_map(|loaded| loaded.rule.tokens.as_ref());
-            Some(ClientRuleView::new(client, origin, &self.fields, server_tokens, &self.providers))
+            Some(ClientRuleView::new(client, origin, &self.client_keys_read, server_tokens, &self.providers))
         };
 
         self.rules.iter().filter_map(move |LoadedRule { rule, origin, compiled }| {

@@ -55,7 +55,7 @@ impl ExpressionError {
 #[derive(Default)]
 pub struct Rewriter {
     /// The client keys that the expression reads.
-    pub fields: ClientKeyNames,
+    pub client_keys_read: ClientKeyNames,
     /// The regular expressions of the calls to `matches`.
     pub patterns: Vec<Regex>,
     /// The variables of the enclosing loops.
@@ -84,7 +84,7 @@ impl Rewriter {
 
         let path = field_path(&node.expr);
         if let Some(path) = &path {
-            self.resolve(path.variable, &path.steps)?;
+            self.check_and_record_path(path.variable, &path.steps)?;
         }
         // `resolve` has covered all of a plain path such as `client.tokens.format`. Visiting its `client` alone would
         // count as reading every key.
@@ -104,12 +104,14 @@ impl Rewriter {
             Expr::Literal(LiteralValue::Bytes(bytes)) => self.cost += cost_of_text(bytes.inner().len()),
             Expr::Literal(_) | Expr::Ident(_) => {}
             Expr::Select(select) => self.visit(&mut select.operand)?,
-            Expr::List(list) => list.elements.iter_mut().try_for_each(|item| self.operand(item))?,
+            Expr::List(list) => {
+                list.elements.iter_mut().try_for_each(|item| self.visit_and_meter_operand(item))?
+            }
             Expr::Map(map) => {
                 for entry in &mut map.entries {
                     let EntryExpr::MapEntry(entry) = &mut entry.expr else { return Err(unknown()) };
-                    self.operand(&mut entry.key)?;
-                    self.operand(&mut entry.value)?;
+                    self.visit_and_meter_operand(&mut entry.key)?;
+                    self.visit_and_meter_operand(&mut entry.value)?;
                 }
             }
             Expr::Comprehension(comprehension) => {
@@ -121,16 +123,20 @@ impl Rewriter {
                 self.loop_variables.truncate(outer_variables);
                 wrap(&mut comprehension.iter_range, meter::RANGE, Some(self.cost - cost_before));
             }
-            Expr::Call(call) if call.func_name == "duration" => node.expr = duration(call)?,
-            Expr::Call(call) if call.func_name == "matches" => *node = self.matches(mem::take(call))?,
-            Expr::Call(call) => self.call(call)?,
+            Expr::Call(call) if call.func_name == "duration" => {
+                node.expr = duration_to_seconds_literal(call)?
+            }
+            Expr::Call(call) if call.func_name == "matches" => {
+                *node = self.rewrite_matches_call(mem::take(call))?
+            }
+            Expr::Call(call) => self.visit_call(call)?,
             Expr::Struct(_) | Expr::Unspecified => return Err(unknown()),
         }
         Ok(())
     }
 
     /// Checks that `variable` and the keys in `path` exist, and records which client keys they read.
-    fn resolve(&mut self, variable: &str, path: &[&str]) -> Result<(), ExpressionError> {
+    fn check_and_record_path(&mut self, variable: &str, path: &[&str]) -> Result<(), ExpressionError> {
         self.cost += path.iter().map(|step| cost_of_text(step.len())).sum::<usize>();
         if self.loop_variables.iter().any(|name| name == variable)
             || (path.is_empty() && TYPES.contains(&variable))
@@ -138,7 +144,7 @@ impl Rewriter {
             return Ok(());
         }
         if variable != VARIABLE {
-            let remedy = match closest_match(variable, view::fields()) {
+            let remedy = match closest_match(variable, view::client_key_names()) {
                 Some(field) if closest_match(variable, [VARIABLE]).is_none() => {
                     format!("did you mean `client.{field}`?")
                 }
@@ -146,17 +152,17 @@ impl Rewriter {
             };
             return Err(ExpressionError::new(format!("names the unknown variable `{variable}`"), remedy));
         }
-        let fields = view::fields_read_by(path).map_err(|(step, known)| {
+        let fields = view::client_keys_read_by(path).map_err(|(step, known)| {
             ExpressionError::new(
                 format!("reads `{step}`, which a client does not have"),
                 suggest_one_of(step, &known),
             )
         })?;
-        self.fields.extend(fields);
+        self.client_keys_read.extend(fields);
         Ok(())
     }
 
-    fn call(&mut self, call: &mut CallExpr) -> Result<(), ExpressionError> {
+    fn visit_call(&mut self, call: &mut CallExpr) -> Result<(), ExpressionError> {
         let name = call.func_name.as_str();
         // The parser turns an operator into a call of a function with a name such as `_==_` or `@in`.
         let is_operator =
@@ -174,11 +180,13 @@ impl Rewriter {
 
         let is_branch = BRANCHES.contains(&name);
         let mut operands = call.target.as_deref_mut().into_iter().chain(&mut call.args);
-        operands.try_for_each(|operand| if is_branch { self.visit(operand) } else { self.operand(operand) })
+        operands.try_for_each(|operand| {
+            if is_branch { self.visit(operand) } else { self.visit_and_meter_operand(operand) }
+        })
     }
 
     /// Visits `node`, and wraps it so that its value is charged for.
-    fn operand(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
+    fn visit_and_meter_operand(&mut self, node: &mut IdedExpr) -> Result<(), ExpressionError> {
         self.visit(node)?;
         // The parts of a literal are charged already. A loop's accumulator (`@...`) must stay unwrapped, or the
         // evaluator would copy it instead of appending in place.
@@ -192,7 +200,7 @@ impl Rewriter {
 
     /// Replaces a call to `matches` with one that uses a compiled pattern. The evaluator would otherwise compile
     /// the pattern at every call, and would accept one from a client's data.
-    fn matches(&mut self, call: CallExpr) -> Result<IdedExpr, ExpressionError> {
+    fn rewrite_matches_call(&mut self, call: CallExpr) -> Result<IdedExpr, ExpressionError> {
         let operands: Vec<_> = call.target.map(|target| *target).into_iter().chain(call.args).collect();
         let Ok([mut text, IdedExpr { expr: Expr::Literal(LiteralValue::String(pattern)), .. }]) =
             <[_; 2]>::try_from(operands)
@@ -218,7 +226,7 @@ impl Rewriter {
 }
 
 /// Replaces `duration('1h')` with its number of seconds, which is how rules see lifetimes.
-fn duration(call: &CallExpr) -> Result<Expr, ExpressionError> {
+fn duration_to_seconds_literal(call: &CallExpr) -> Result<Expr, ExpressionError> {
     let period = match (&call.target, call.args.as_slice()) {
         (None, [IdedExpr { expr: Expr::Literal(LiteralValue::String(text)), .. }]) => text.parse::<Period>(),
         _ => Err("it takes one text in quotes".into()),

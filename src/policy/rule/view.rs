@@ -26,7 +26,7 @@ pub type ClientKeyNames = BTreeSet<&'static str>;
 
 /// Each key of the view, with the empty value of its type. The keys come from the schema of `Client`, so a new key
 /// needs no change here. Only rules have `origin`, and `source`, which is the path of the client's file.
-static BLANK: LazyLock<JsonObject> = LazyLock::new(|| {
+static BLANK_CLIENT_VIEW: LazyLock<JsonObject> = LazyLock::new(|| {
     let schema = schemars::schema_for!(Client).to_value();
     let mut blank = blank_value(&schema, &schema).as_object().cloned().unwrap_or_default();
     blank.extend(["origin", "source"].map(|key| (key.to_owned(), json!(""))));
@@ -52,21 +52,21 @@ fn blank_value(schema: &Value, root: &Value) -> Value {
 }
 
 /// The top-level keys of the view.
-pub fn fields() -> impl Iterator<Item = &'static str> {
-    BLANK.keys().map(String::as_str)
+pub fn client_key_names() -> impl Iterator<Item = &'static str> {
+    BLANK_CLIENT_VIEW.keys().map(String::as_str)
 }
 
 /// The top-level keys that `client.<path>` reads. The error is the first step that does not exist, with the keys
 /// that do exist at that level.
-pub fn fields_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p str, Vec<&'static str>)> {
-    let mut members = Some(&*BLANK);
+pub fn client_keys_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p str, Vec<&'static str>)> {
+    let mut members = Some(&*BLANK_CLIENT_VIEW);
     for step in path {
         // An empty mapping is free form, so any key may follow.
         let Some(known) = members.filter(|known| !known.is_empty()) else { break };
         let member = known.get(*step).ok_or_else(|| (*step, known.keys().map(String::as_str).collect()))?;
         members = member.as_object();
     }
-    Ok(fields().filter(|field| path.first().is_none_or(|first| first == field)).collect())
+    Ok(client_key_names().filter(|field| path.first().is_none_or(|first| first == field)).collect())
 }
 
 /// The value of the variable `client`.
@@ -92,7 +92,7 @@ impl ClientRuleView {
                     .get_mut(field)
                     .map_or_else(|| implied_value(client, field, providers), Value::take),
             };
-            (CelMapKey::from(*field), to_cel(overlay(BLANK[*field].clone(), value)))
+            (CelMapKey::from(*field), to_cel(overlay(BLANK_CLIENT_VIEW[*field].clone(), value)))
         };
         Self(Box::new(CelMap::from(fields.iter().map(value_of).collect::<HashMap<_, _>>())))
     }

@@ -52,7 +52,7 @@ impl DesiredObject {
 
     /// Whether this declaration may revive the `retired` record. A team must not get the tokens of a client
     /// that was removed from somebody else's files.
-    pub fn has_authority_over(&self, retired: &Record) -> bool {
+    pub fn has_authority_to_revive(&self, retired: &Record) -> bool {
         let Origin::File { path, .. } = &retired.declared.origin else { return false };
         self.location.as_ref().is_none_or(|location| location.has_authority_over(path))
     }
@@ -115,11 +115,11 @@ impl DesiredState {
         for entry in &tree.providers {
             objects.push(resolve_provider(entry, &mut resolver)?);
         }
-        objects.extend(without_secrets(&tree.apis, Declaration::Api));
-        objects.extend(without_secrets(&tree.rules, Declaration::Rule));
-        objects.extend(without_secrets(&tree.scopes, Declaration::Scope));
-        objects.extend(without_secrets(&tree.whitelists, Declaration::Whitelist));
-        objects.extend(without_secrets(&tree.blacklists, Declaration::Blacklist));
+        objects.extend(objects_of_secretless_section(&tree.apis, Declaration::Api));
+        objects.extend(objects_of_secretless_section(&tree.rules, Declaration::Rule));
+        objects.extend(objects_of_secretless_section(&tree.scopes, Declaration::Scope));
+        objects.extend(objects_of_secretless_section(&tree.whitelists, Declaration::Whitelist));
+        objects.extend(objects_of_secretless_section(&tree.blacklists, Declaration::Blacklist));
         add_built_in_objects(&mut objects);
         objects.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
 
@@ -129,9 +129,9 @@ impl DesiredState {
     }
 
     /// The signing algorithms that individual clients ask for.
-    pub fn algorithms(&self) -> BTreeSet<SigningAlgorithm> {
+    pub fn client_signing_algorithms(&self) -> BTreeSet<SigningAlgorithm> {
         let chosen = self.objects.iter().filter_map(|declared| match &declared.declaration {
-            Declaration::Client(client) => Some(client.signing_algorithms()),
+            Declaration::Client(client) => Some(client.declared_signing_algorithms()),
             _ => None,
         });
         chosen.flatten().collect()
@@ -188,7 +188,7 @@ fn resolve_provider(
 }
 
 /// Converts the entries of a section whose objects have no secrets.
-fn without_secrets<T: Clone>(
+fn objects_of_secretless_section<T: Clone>(
     entries: &[Located<T>],
     declare: fn(Arc<T>) -> Declaration,
 ) -> impl Iterator<Item = DesiredObject> {
@@ -216,8 +216,8 @@ fn compute_revision(objects: &[DesiredObject], plugins: PluginCapabilities, vaul
         let mut item = json!([
             object.declaration.key().0,
             object.declaration,
-            object.credential_set(CredentialRole::Secret),
-            object.credential_set(CredentialRole::ApiKey)
+            object.secret_identities_and_expiries(CredentialRole::Secret),
+            object.secret_identities_and_expiries(CredentialRole::ApiKey)
         ]);
         item.sort_all_objects();
         input.push_str(&item.to_string());

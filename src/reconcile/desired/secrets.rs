@@ -57,7 +57,7 @@ impl SecretResolver<'_> {
             };
             let credential = match client {
                 Some(client) if client.signs_with_secret() => {
-                    self.signing_secret(client, value, &location)?
+                    self.signing_credential(client, value, &location)?
                 }
                 _ => to_credential(self.vault, value)?,
             };
@@ -76,7 +76,7 @@ impl SecretResolver<'_> {
 
     /// Builds the credential of a client that signs JWTs with its secret. The secret is sealed instead of
     /// hashed, because verifying a signature needs the secret itself.
-    fn signing_secret(
+    fn signing_credential(
         &mut self,
         client: &Client,
         resolved: SecretValue,
@@ -90,7 +90,7 @@ impl SecretResolver<'_> {
             SecretValue::Text(text) => {
                 // Without `inputs`, the secret was not read, and `text` may be only a placeholder.
                 if self.inputs.is_some()
-                    && let Some(weakness) = client.check_signing_secret(text.expose_secret())
+                    && let Some(weakness) = client.short_signing_secret_error(text.expose_secret())
                 {
                     let remedy = "make one with `openssl rand -hex 32`";
                     self.diagnostics.push(location.diagnostic(Violation::error("secret", weakness, remedy)));

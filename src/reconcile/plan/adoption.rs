@@ -11,7 +11,7 @@ use crate::{
 impl Plan {
     /// Returns the API's version of an adopted object, which a revert must restore. `None` if there is
     /// nothing to restore after `object` has replaced `record`.
-    pub(super) fn previous_owner(
+    pub(super) fn previous_owner_to_keep(
         &self,
         object: &DesiredObject,
         record: &Record,
@@ -53,7 +53,7 @@ impl Plan {
             return None;
         }
         let (kind, name) = record.declared.declaration.key();
-        let mut declared = match owner.declared(kind) {
+        let mut declared = match owner.object_before_adoption(kind) {
             Ok(declared) => declared,
             Err(cause) => {
                 let message = format!("the {kind} {name:?} cannot be given back to the API: {cause}");

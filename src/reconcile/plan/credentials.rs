@@ -15,7 +15,9 @@ const ROLES: [CredentialRole; 2] = [CredentialRole::Secret, CredentialRole::ApiK
 
 /// Whether the secrets or API keys differ.
 pub fn differ(old: &DeclaredObject, new: &DeclaredObject) -> bool {
-    ROLES.into_iter().any(|role| old.credential_set(role) != new.credential_set(role))
+    ROLES
+        .into_iter()
+        .any(|role| old.secret_identities_and_expiries(role) != new.secret_identities_and_expiries(role))
 }
 
 /// Whether a secret comes from another file or environment variable than before.
@@ -36,12 +38,16 @@ pub fn overlap_shortened(old: &DeclaredObject, overlap: Period) -> bool {
 
 /// Whether the undo window of a withdrawn secret has ended. The plan then drops the secret, so that raising
 /// `undo_window` again does not restore it.
-pub fn undo_has_ended(old: &DeclaredObject, settings: &ReconcileSettings, now: Timestamp) -> bool {
-    restorable(old, settings, now).count() < old.notes.withdrawn_secrets.len()
+pub fn has_expired_withdrawn_secret(
+    old: &DeclaredObject,
+    settings: &ReconcileSettings,
+    now: Timestamp,
+) -> bool {
+    restorable_secrets(old, settings, now).count() < old.notes.withdrawn_secrets.len()
 }
 
 /// The withdrawn secrets that a revert can still restore, newest first.
-fn restorable<'d>(
+fn restorable_secrets<'d>(
     old: &'d DeclaredObject,
     settings: &ReconcileSettings,
     now: Timestamp,
@@ -50,7 +56,7 @@ fn restorable<'d>(
     old.notes.withdrawn_secrets.iter().filter(move |secret| secret.undo.is_running(window, now))
 }
 
-fn is_same(left: &Credential, right: &Credential) -> bool {
+fn is_same_credential(left: &Credential, right: &Credential) -> bool {
     left.role == right.role && left.fingerprint == right.fingerprint
 }
 
@@ -64,7 +70,7 @@ pub fn after_update(
 ) -> Vec<Credential> {
     let old = &record.declared;
     let overlap = settings.secret_overlap;
-    let withdrawn = || restorable(old, settings, now).map(|secret| &secret.credential);
+    let withdrawn = || restorable_secrets(old, settings, now).map(|secret| &secret.credential);
 
     let mut credentials = desired.credentials.clone();
     for new in credentials.iter_mut().filter(|new| new.kind == CredentialKind::Generated) {
@@ -97,7 +103,8 @@ pub fn after_update(
         replaced.extend(current.map(|stored| Credential { replaced_at: Some(now), ..stored.clone() }));
     }
     for stored in replaced {
-        if stored.is_accepted(overlap, now) && !credentials.iter().any(|new| is_same(new, &stored)) {
+        if stored.is_accepted(overlap, now) && !credentials.iter().any(|new| is_same_credential(new, &stored))
+        {
             credentials.push(Credential { expires: stored.valid_until(overlap), ..stored });
         }
     }
@@ -117,11 +124,11 @@ pub fn withdrawn_secrets(
     let is_lost = |stored: &Credential| match stored.replaced_at {
         None => {
             stored.kind == CredentialKind::Generated
-                && !credentials.iter().any(|new| is_same(new, stored) && new.replaced_at.is_none())
+                && !credentials.iter().any(|new| is_same_credential(new, stored) && new.replaced_at.is_none())
         }
         Some(_) => {
             stored.is_accepted(settings.secret_overlap, now)
-                && !credentials.iter().any(|new| is_same(new, stored))
+                && !credentials.iter().any(|new| is_same_credential(new, stored))
         }
     };
     let mut secrets = Vec::new();
@@ -130,7 +137,7 @@ pub fn withdrawn_secrets(
         let current = record.declared.credentials.iter();
         secrets.extend(current.map(|stored| WithdrawnSecret { credential: stored.clone(), undo }));
     }
-    secrets.extend(restorable(&record.declared, settings, now).cloned());
+    secrets.extend(restorable_secrets(&record.declared, settings, now).cloned());
     secrets.retain(|secret| is_lost(&secret.credential) && secret.undo.is_running(settings.undo_window, now));
     secrets
 }
@@ -152,14 +159,14 @@ pub fn is_same_object_returning(
         return false;
     }
 
-    let old_secrets = retired.declared.credential_set(CredentialRole::Secret);
-    let new_secrets = desired.credential_set(CredentialRole::Secret);
+    let old_secrets = retired.declared.secret_identities_and_expiries(CredentialRole::Secret);
+    let new_secrets = desired.secret_identities_and_expiries(CredentialRole::Secret);
     if old_secrets.is_empty() && new_secrets.is_empty() {
         return is_same_without_secret(&retired.declared.declaration, &desired.declaration);
     }
     let keeps_secret = old_secrets.iter().any(|(old, _)| new_secrets.iter().any(|(new, _)| new == old));
     let restores_secret =
-        restorable(&retired.declared, settings, now).any(|WithdrawnSecret { credential, .. }| {
+        restorable_secrets(&retired.declared, settings, now).any(|WithdrawnSecret { credential, .. }| {
             credential.role == CredentialRole::Secret
                 && new_secrets.iter().any(|(new, _)| *new == credential.identity())
         });

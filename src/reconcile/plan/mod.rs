@@ -104,9 +104,9 @@ impl Plan {
                 Some(record) if record.retirement.is_none() => plan.update(object, record),
                 Some(record)
                     if credentials::is_same_object_returning(object, record, settings, now)
-                        && object.has_authority_over(record) =>
+                        && object.has_authority_to_revive(record) =>
                 {
-                    plan.rewrite(PlanAction::Revive, object, record);
+                    plan.replace_with_desired(PlanAction::Revive, object, record);
                     let (kind, name) = object.declaration.key();
                     plan.writes.push(RegistryWrite::RemoveTombstone { kind, name: name.to_owned() });
                 }
@@ -122,7 +122,7 @@ impl Plan {
         for record in unmatched.into_values() {
             match plan.as_before_adoption(record) {
                 Some(declared) => {
-                    plan.replace(PlanAction::Release, record, declared.clone(), None);
+                    plan.replace_verbatim(PlanAction::Release, record, declared.clone(), None);
                     released.push(Record { declared, ..record.clone() });
                 }
                 None => plan.remove(record),
@@ -188,15 +188,15 @@ impl Plan {
         if object.location.is_none()
             && let Some(declared) = self.as_before_adoption(record)
         {
-            return self.replace(PlanAction::Release, record, declared, None);
+            return self.replace_verbatim(PlanAction::Release, record, declared, None);
         }
         match (&object.location, &old.origin) {
             // A file may change what a file owns, and may declare a built-in object without `adopt: true`.
             (_, Origin::File { .. }) | (Some(_), Origin::BuiltIn) => {}
             // No file declares this built-in object, so an edit through the API stays.
             (None, _) => return,
-            (Some(location), _) if location.adopts() => {
-                return self.rewrite(PlanAction::Adopt, object, record);
+            (Some(location), _) if location.has_adopt_flag() => {
+                return self.replace_with_desired(PlanAction::Adopt, object, record);
             }
             (Some(location), owner) => {
                 let (kind, name) = object.declaration.key();
@@ -208,38 +208,46 @@ impl Plan {
 
         // Only the first branch is a visible change. The others update the record's bookkeeping.
         let changes_previous_owner =
-            || self.previous_owner(object, record).is_some() != old.notes.previous_owner.is_some();
+            || self.previous_owner_to_keep(object, record).is_some() != old.notes.previous_owner.is_some();
         if old.declaration != object.declaration || credentials::differ(old, object) {
-            self.rewrite(PlanAction::Update, object, record);
+            self.replace_with_desired(PlanAction::Update, object, record);
         } else if credentials::sources_changed(old, object)
             || credentials::overlap_shortened(old, self.settings.secret_overlap)
-            || credentials::undo_has_ended(old, &self.settings, self.now)
+            || credentials::has_expired_withdrawn_secret(old, &self.settings, self.now)
             || changes_previous_owner()
         {
-            self.writes.push(RegistryWrite::Update { id, declared: self.successor(object, record) });
+            self.writes.push(RegistryWrite::Update {
+                id,
+                declared: self.with_surviving_secrets_and_notes(object, record),
+            });
         } else if object.origin != old.origin {
             self.writes.push(RegistryWrite::SetOrigin { id, origin: object.origin.clone() });
         }
     }
 
     /// Returns what to store when `object` replaces `record`.
-    fn successor(&self, object: &DesiredObject, record: &Record) -> DeclaredObject {
+    fn with_surviving_secrets_and_notes(&self, object: &DesiredObject, record: &Record) -> DeclaredObject {
         let credentials = credentials::after_update(record, object, &self.settings, self.now);
         let notes = ObjectNotes {
             withdrawn_secrets: credentials::withdrawn_secrets(record, &credentials, &self.settings, self.now),
-            previous_owner: self.previous_owner(object, record),
+            previous_owner: self.previous_owner_to_keep(object, record),
             ..ObjectNotes::default()
         };
         DeclaredObject { credentials, notes, ..object.declared.clone() }
     }
 
     /// Replaces `record` with a desired object, carrying over the secrets and notes that survive.
-    fn rewrite(&mut self, action: PlanAction, object: &DesiredObject, record: &Record) {
-        self.replace(action, record, self.successor(object, record), object.location.as_ref());
+    fn replace_with_desired(&mut self, action: PlanAction, object: &DesiredObject, record: &Record) {
+        self.replace_verbatim(
+            action,
+            record,
+            self.with_surviving_secrets_and_notes(object, record),
+            object.location.as_ref(),
+        );
     }
 
     /// Replaces `record` with exactly `declared`, and revokes its tokens if the change requires that.
-    fn replace(
+    fn replace_verbatim(
         &mut self,
         action: PlanAction,
         record: &Record,
@@ -258,7 +266,7 @@ impl Plan {
         self.add_step(PlanAction::Remove, Some(record), &record.declared, None);
         // The row of a restricted scope is never swept, so that no client gets the name without the restrictions.
         let retirement = match &record.declared.declaration {
-            Declaration::Scope(scope) if scope.is_restricted() => Retirement::WITHHELD,
+            Declaration::Scope(scope) if scope.has_roles_or_usage_limit() => Retirement::WITHHELD,
             _ => Retirement { undo_until: self.now + self.settings.undo_window },
         };
         let (kind, name) = record.declared.declaration.key();

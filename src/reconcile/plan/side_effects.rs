@@ -54,7 +54,7 @@ impl Plan {
             else {
                 continue;
             };
-            let (action, ban) = match (old.check(client, origin), new.check(client, origin)) {
+            let (action, ban) = match (old.ban_reason(client, origin), new.ban_reason(client, origin)) {
                 (None, ban @ Some(_)) => (PlanAction::Disable, ban),
                 (ban @ Some(_), None) => (PlanAction::Enable, ban),
                 _ => continue,

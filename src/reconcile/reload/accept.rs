@@ -40,7 +40,7 @@ impl Reloader {
                 let served = read_served_revision(&services.store).await?;
                 PendingRevision {
                     held: HeldRevision { revision: revision.hash.clone(), since: services.clock.now() },
-                    previous: self.last_good.clone(),
+                    previous: self.last_accepted_revision.clone(),
                     changed_under: Some(served.map_or(0, |served| served.number)),
                     was_served: false,
                 }
@@ -52,7 +52,7 @@ impl Reloader {
 
         let staged_setup = live.stage_setup(revision, &candidate.setup);
         let decision = self.apply_if_allowed(candidate, &pending).await?;
-        live.swap(Some(candidate.setup.clone())).await?;
+        live.swap_from_store(Some(candidate.setup.clone())).await?;
         drop(staged_setup);
         self.written_settings = candidate.written_settings.clone();
 
@@ -66,7 +66,7 @@ impl Reloader {
 
         let accepted = AcceptedFiles { held: pending.held.clone(), commit: candidate.commit.clone() };
         self.pending = Some(pending);
-        self.last_good = Some(revision.hash.clone());
+        self.last_accepted_revision = Some(revision.hash.clone());
         Ok(accepted)
     }
 
@@ -111,7 +111,7 @@ impl Reloader {
 
             // The other replicas must see that this one holds the revision before they see the revision itself.
             // Otherwise they could mistake their own stale files for a revert.
-            self.live.heartbeat.announce_files(&engine, &pending.held).await?;
+            self.live.heartbeat.announce_held_revision(&engine, &pending.held).await?;
             let committed =
                 candidate.commit(plan, update, services, RemovalPolicy::Limited, Some(&replica_name)).await;
             // A commit that reported a database error may still take effect, and the swap after a commit may fail.
@@ -147,8 +147,8 @@ impl Reloader {
         // An added or removed `server` section counts even if it has no recorded field. See `SettingsUpdate::compute`.
         let is_unchanged =
             old.server.is_some() == new.server.is_some() && review::settings_changes(old, new).is_empty();
-        // `last_good` is `None` until this process has accepted files, as at its start.
-        if self.last_good.is_some() && is_unchanged {
+        // `last_accepted_revision` is `None` until this process has accepted files, as at its start.
+        if self.last_accepted_revision.is_some() && is_unchanged {
             return Ok(SettingsUpdate::default());
         }
         SettingsUpdate::compute(new, &self.live.engine().services.store).await

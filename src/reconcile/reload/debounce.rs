@@ -20,7 +20,7 @@ pub const SCAN_INTERVAL: Duration = Duration::from_millis(50);
 /// How long the files must stay unchanged after one was written in place.
 const QUIET_AFTER_WRITE: Duration = Duration::from_millis(500);
 /// How long the files must stay unchanged after a change that may be the first half of a larger one.
-const QUIET_AFTER_REMOVAL: Duration = Duration::from_secs(1);
+const QUIET_AFTER_PARTIAL_CHANGE: Duration = Duration::from_secs(1);
 /// The pause between two checks of a file that is open for writing. Each check reads much of `/proc`.
 const OPEN_FILE_POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// How long a file may stay open for writing before that is reported as an error.
@@ -55,15 +55,20 @@ impl SettledFiles {
 
             let changes = inputs.changes_since(loaded);
             let is_atomic = |path: &PathBuf| changes.has_swapped_link || arrived_atomically(path, events);
-            let was_written_in_place = !changes.rewritten.is_empty() || !changes.added.iter().all(is_atomic);
+            let was_written_in_place =
+                !changes.rewritten.is_empty() || !changes.added_or_replaced.iter().all(is_atomic);
             if was_written_in_place && since.elapsed() < QUIET_AFTER_WRITE {
                 continue;
             }
 
             // Both checks are needed. Events also cover other users' processes, and `/proc` also covers folders that
             // are not watched yet.
-            let changed: Vec<_> =
-                changes.rewritten.iter().chain(&changes.added).map(|path| canonical(path)).collect();
+            let changed: Vec<_> = changes
+                .rewritten
+                .iter()
+                .chain(&changes.added_or_replaced)
+                .map(|path| canonical(path))
+                .collect();
             let open = changed.iter().find(|path| events.is_being_written(path)).cloned();
             match open.or_else(|| find_open_for_writing(changed.iter().map(PathBuf::as_path))) {
                 None => {
@@ -79,20 +84,20 @@ impl SettledFiles {
     }
 
     /// Whether the files changed so recently that [`Self::wait_longer_if_partial`] might wait.
-    pub fn is_recent(&self) -> bool {
-        self.since.is_some_and(|since| since.elapsed() < QUIET_AFTER_REMOVAL)
+    pub fn changed_recently(&self) -> bool {
+        self.since.is_some_and(|since| since.elapsed() < QUIET_AFTER_PARTIAL_CHANGE)
     }
 
     /// Waits longer if `changes` may be the first half of a larger change: a truncated file, or an object
     /// that has left one file and not yet reached the next. `None` means that the changes are unknown.
     pub async fn wait_longer_if_partial(&self, changes: Option<Vec<ReviewedChange>>) {
         let may_be_partial = |change: &ReviewedChange| {
-            change.removes() || (self.was_written_in_place && change.may_come_from_truncation())
+            change.object_leaves_files() || (self.was_written_in_place && change.may_come_from_truncation())
         };
         let must_wait =
             self.has_removed_file || changes.is_none_or(|changes| changes.iter().any(may_be_partial));
         if must_wait && let Some(since) = self.since {
-            sleep(QUIET_AFTER_REMOVAL.saturating_sub(since.elapsed())).await;
+            sleep(QUIET_AFTER_PARTIAL_CHANGE.saturating_sub(since.elapsed())).await;
         }
     }
 
@@ -115,7 +120,7 @@ pub async fn load_when_settled(
         if must_settle(&tree)
             && let Some(age) = tree.inputs.time_since_last_change()
         {
-            sleep(QUIET_AFTER_REMOVAL.saturating_sub(age)).await;
+            sleep(QUIET_AFTER_PARTIAL_CHANGE.saturating_sub(age)).await;
         }
         match find_open_for_writing(tree.inputs.config_files()) {
             None if tree.inputs.rescan() == tree.inputs => return tree,
@@ -143,7 +148,7 @@ fn still_open_error(path: &Path) -> Diagnostic {
 /// volume.
 fn arrived_atomically(path: &Path, events: &FileEvents) -> bool {
     let target = canonical(path);
-    events.was_renamed(&target) || (path.is_symlink() && !events.watches_folder_of(&target))
+    events.arrived_by_rename(&target) || (path.is_symlink() && !events.watches_folder_of(&target))
 }
 
 fn canonical(path: &Path) -> PathBuf {

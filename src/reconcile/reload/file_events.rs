@@ -73,7 +73,7 @@ impl FileEvents {
 
     /// Whether the file arrived by a rename, either its own or that of a new folder that contains it. `path`
     /// must be canonical.
-    pub fn was_renamed(&self, path: &Path) -> bool {
+    pub fn arrived_by_rename(&self, path: &Path) -> bool {
         let last_events = self.log.last_events();
         // The event is about the ancestor that lies directly in a watched folder.
         let arrived = path.ancestors().find(|ancestor| self.watches_folder_of(ancestor));

@@ -51,7 +51,7 @@ pub struct Reloader {
     /// The revision of the last valid files. It is cleared when the files resolve to another revision.
     pending: Option<PendingRevision>,
     /// The revision of the last files that were accepted.
-    last_good: Option<String>,
+    last_accepted_revision: Option<String>,
     /// The registry's generation when the last load began. If the files conflicted with the database, any later write
     /// may have removed the conflict.
     generation_at_load: Generation,
@@ -65,24 +65,24 @@ impl Reloader {
     async fn reload(&mut self, events: &FileEvents) {
         let settled = match SettledFiles::wait(&self.inputs, events).await {
             Ok(settled) => settled,
-            Err(still_open) => return self.finish(ReloadOutcome::from_error(*still_open)).await,
+            Err(still_open) => return self.publish_outcome(ReloadOutcome::from_error(*still_open)).await,
         };
 
         self.generation_at_load = self.live.engine().registry.generation;
         let mut tree = at_low_priority(|| ConfigTree::load(&self.load_options));
         // Lets the watcher stop here if the server began to shut down during the load.
         tokio::task::yield_now().await;
-        let candidate = self.prepare(&mut tree).await;
+        let candidate = self.build_candidate(&mut tree).await;
 
         if let Ok(candidate) = &candidate
-            && settled.is_recent()
+            && settled.changed_recently()
             && !tree.diagnostics.has_errors()
         {
             settled.wait_longer_if_partial(self.preview_changes(candidate).await).await;
         }
         // If the files changed during the load, the tree may mix two versions of them.
         if !settled.is_unchanged().await || rescan(&tree.inputs).await != tree.inputs {
-            self.retry = RetryTrigger::Soon;
+            self.retry = RetryTrigger::AtNextPoll;
             return;
         }
 
@@ -91,7 +91,7 @@ impl Reloader {
         let result = match candidate {
             Ok(candidate) => {
                 let result = self.accept(&candidate, &tree.diagnostics).await;
-                lacks_plugins = candidate.lacks_plugins_of(&tree);
+                lacks_plugins = candidate.has_unstarted_plugin(&tree);
                 // Freeing the objects of a large config is heavy work too, as is freeing the tree below.
                 let CandidateConfig { desired, .. } = candidate;
                 at_low_priority(|| drop(desired));
@@ -100,12 +100,13 @@ impl Reloader {
             Err(error) => Err(error),
         };
         let file_diagnostics = std::mem::take(&mut tree.diagnostics);
-        self.finish(ReloadOutcome { result, file_diagnostics, lacks_plugins }).await;
+        self.publish_outcome(ReloadOutcome { result, file_diagnostics, has_unstarted_plugin: lacks_plugins })
+            .await;
         at_low_priority(|| drop(tree));
     }
 
     /// Resolves the secrets of a loaded tree and starts its plugins. Fails if the tree already has errors.
-    async fn prepare(&mut self, tree: &mut ConfigTree) -> Result<CandidateConfig, ReconcileError> {
+    async fn build_candidate(&mut self, tree: &mut ConfigTree) -> Result<CandidateConfig, ReconcileError> {
         let engine = self.live.engine();
         if !tree.diagnostics.has_errors() {
             let server_removed = self.written_settings.check_server_not_removed(tree);
@@ -118,7 +119,14 @@ impl Reloader {
 
         tree.warn_of_expiring_secrets(engine.services.clock.now());
         let Setup { issuer, plugins, .. } = &engine.setup;
-        CandidateConfig::prepare(tree, settings, issuer.clone(), &engine.services.vault, plugins).await
+        CandidateConfig::build_and_start_plugins(
+            tree,
+            settings,
+            issuer.clone(),
+            &engine.services.vault,
+            plugins,
+        )
+        .await
     }
 
     /// Lists what the candidate would change for this process. Returns `None` if the database is unavailable.

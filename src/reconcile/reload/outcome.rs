@@ -19,7 +19,7 @@ pub struct ReloadOutcome {
     /// The errors and warnings about the files themselves, as opposed to their conflicts with the database.
     pub file_diagnostics: Diagnostics,
     /// Whether a plugin that the files list did not start.
-    pub lacks_plugins: bool,
+    pub has_unstarted_plugin: bool,
 }
 
 impl ReloadOutcome {
@@ -29,7 +29,7 @@ impl ReloadOutcome {
         Self {
             result: Err(ReconcileError::Config(errors.clone())),
             file_diagnostics: errors,
-            lacks_plugins: false,
+            has_unstarted_plugin: false,
         }
     }
 }
@@ -37,8 +37,8 @@ impl ReloadOutcome {
 impl Reloader {
     /// Publishes the outcome and sets the retry trigger. The status changes only after the settings, the metric and
     /// the log, so a caller that sees the new status at `/readyz` can rely on all three.
-    pub(super) async fn finish(&mut self, outcome: ReloadOutcome) {
-        let ReloadOutcome { result, file_diagnostics, lacks_plugins } = outcome;
+    pub(super) async fn publish_outcome(&mut self, outcome: ReloadOutcome) {
+        let ReloadOutcome { result, file_diagnostics, has_unstarted_plugin: lacks_plugins } = outcome;
         self.settings.put_into_effect(&self.live).await;
         let engine = self.live.engine();
         METRICS.reloads.with_label_values(&[if result.is_ok() { "ok" } else { "error" }]).inc();
@@ -49,10 +49,10 @@ impl Reloader {
                     cause.to_string(),
                     "the reload is tried again until it works",
                 );
-                (Diagnostics::from_iter([error]), RetryTrigger::Soon)
+                (Diagnostics::from_iter([error]), RetryTrigger::AtNextPoll)
             }
             Err(ReconcileError::Config(conflicts)) if !file_diagnostics.has_errors() => {
-                (conflicts.clone(), RetryTrigger::OnceDatabaseLeaves(self.generation_at_load))
+                (conflicts.clone(), RetryTrigger::OnceGenerationDiffersFrom(self.generation_at_load))
             }
             _ if self.stamps_are_fresh() => (file_diagnostics, RetryTrigger::OnceStampsAreOld),
             _ if lacks_plugins => (file_diagnostics, RetryTrigger::after_delay(engine.services.clock.now())),
@@ -70,7 +70,7 @@ impl Reloader {
         self.logged = diagnostics;
 
         // A database write may hang, so these two come after the status has changed.
-        self.settings.audit(&self.live).await;
+        self.settings.audit_changed_keys(&self.live).await;
         // If this heartbeat fails, the next one carries the same report.
         let _ = self.live.heartbeat.send(&self.live.engine()).await;
     }
@@ -80,7 +80,7 @@ impl Reloader {
         self.inputs = self.inputs.rescan();
         let crash =
             Diagnostic::without_location("the reload crashed", "report it, with the log and the files");
-        self.finish(ReloadOutcome::from_error(crash)).await;
+        self.publish_outcome(ReloadOutcome::from_error(crash)).await;
         self.retry = RetryTrigger::after_delay(self.live.engine().services.clock.now());
     }
 }

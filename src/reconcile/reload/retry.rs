@@ -19,12 +19,12 @@ const RETRY_DELAY: Period = Period::from_secs(30);
 pub enum RetryTrigger {
     Never,
     /// At the next poll. The database was unavailable, or the files changed during the load.
-    Soon,
+    AtNextPoll,
     /// At this time. The reload panicked or a plugin did not start, and the cause may be outside the files.
     At(Timestamp),
     /// When the registry moves on from this generation. The files are valid but conflict with what is stored, for
     /// example by removing too many clients.
-    OnceDatabaseLeaves(Generation),
+    OnceGenerationDiffersFrom(Generation),
     /// When the files' stamps are old enough to rule out a second write with the same stamp.
     OnceStampsAreOld,
 }
@@ -41,9 +41,9 @@ impl Reloader {
         let engine = self.live.engine();
         let is_due = match self.retry {
             RetryTrigger::Never => false,
-            RetryTrigger::Soon => true,
+            RetryTrigger::AtNextPoll => true,
             RetryTrigger::At(time) => time <= engine.services.clock.now(),
-            RetryTrigger::OnceDatabaseLeaves(generation) => engine.registry.generation != generation,
+            RetryTrigger::OnceGenerationDiffersFrom(generation) => engine.registry.generation != generation,
             RetryTrigger::OnceStampsAreOld => !self.stamps_are_fresh(),
         };
         is_due || self.live.take_rewind_flag() || self.is_wait_over().await
@@ -78,7 +78,7 @@ impl Reloader {
 
     /// Whether a file changed so recently that another write could leave the same stamp.
     pub(super) fn stamps_are_fresh(&self) -> bool {
-        let now = self.live.engine().services.clock.local();
+        let now = self.live.engine().services.clock.machine_now();
         self.inputs.last_change().is_some_and(|changed| (now.0 - changed).abs() <= STAMP_PRECISION_SECONDS)
     }
 }

@@ -9,7 +9,7 @@ use crate::{
     config::ServerSettings,
     oauth::Setup,
     reconcile::LiveEngine,
-    telemetry::{Actor, LogControl, export_traces},
+    telemetry::{Actor, LogControl, apply_trace_settings},
 };
 
 /// Tracks which `server` settings are in effect and which have been audited.
@@ -45,7 +45,7 @@ impl ServedSettings {
         self.in_effect = settings.clone();
         self.unaudited = Some(audit_form(&engine.setup));
         self.log.set_level(settings.log.level);
-        export_traces(&settings.traces, live.heartbeat.report().name).await;
+        apply_trace_settings(&settings.traces, live.heartbeat.report().name).await;
         let restart = self.at_start.keys_needing_restart(settings);
         live.heartbeat.update_report(|report| {
             if !restart.is_empty() && report.restart != restart {
@@ -57,7 +57,7 @@ impl ServedSettings {
 
     /// Records which top-level keys changed. The settings are already served, so an event that cannot be stored is only
     /// logged.
-    pub async fn audit(&mut self, live: &LiveEngine) {
+    pub async fn audit_changed_keys(&mut self, live: &LiveEngine) {
         let Some(new) = self.unaudited.take() else { return };
         let old = std::mem::replace(&mut self.audited, new);
         let entries = self.audited.as_object().into_iter().flatten();

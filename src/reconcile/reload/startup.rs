@@ -13,7 +13,7 @@ use crate::{
         replicas::decision::PendingRevision,
     },
     store::StoreError,
-    telemetry::{LogControl, export_traces},
+    telemetry::{LogControl, apply_trace_settings},
 };
 
 /// What [`Reloader::start`] needs besides the loaded files.
@@ -37,10 +37,15 @@ impl Reloader {
         ensure_server_not_removed(&tree, &services.store).await?;
         tree.warn_of_expiring_secrets(now);
         let no_plugins = Plugins::default();
-        let candidate =
-            CandidateConfig::prepare(&mut tree, settings.clone(), issuer, &services.vault, &no_plugins)
-                .await?;
-        export_traces(&settings.traces, name.clone()).await;
+        let candidate = CandidateConfig::build_and_start_plugins(
+            &mut tree,
+            settings.clone(),
+            issuer,
+            &services.vault,
+            &no_plugins,
+        )
+        .await?;
+        apply_trace_settings(&settings.traces, name.clone()).await;
 
         let live = Arc::new(LiveEngine::from_store(services.clone(), candidate.setup.clone(), name).await?);
         live.heartbeat.mark_previous_instances_stopped(&live.engine()).await?;
@@ -53,7 +58,7 @@ impl Reloader {
             written_settings: candidate.written_settings.clone(),
             inputs: std::mem::take(&mut tree.inputs),
             pending: Some(PendingRevision { held, previous: None, changed_under: None, was_served: false }),
-            last_good: None,
+            last_accepted_revision: None,
             retry: RetryTrigger::Never,
             logged: Diagnostics::default(),
         };
@@ -68,8 +73,14 @@ impl Reloader {
                 Err(error)
             }
         };
-        let lacks_plugins = candidate.lacks_plugins_of(&tree);
-        reloader.finish(ReloadOutcome { result, file_diagnostics: tree.diagnostics, lacks_plugins }).await;
+        let lacks_plugins = candidate.has_unstarted_plugin(&tree);
+        reloader
+            .publish_outcome(ReloadOutcome {
+                result,
+                file_diagnostics: tree.diagnostics,
+                has_unstarted_plugin: lacks_plugins,
+            })
+            .await;
         Ok(reloader)
     }
 

@@ -47,7 +47,7 @@ async fn reload_loop(mut reloader: Reloader, mut hangup: Signal) {
             };
             // A commit that takes effect after its reload has failed changes the settings outside any reload.
             reloader.settings.put_into_effect(&reloader.live).await;
-            reloader.settings.audit(&reloader.live).await;
+            reloader.settings.audit_changed_keys(&reloader.live).await;
             is_forced = is_hangup || reloader.should_retry().await;
         }
         if AssertUnwindSafe(reloader.reload(&events)).catch_unwind().await.is_err() {

@@ -86,9 +86,13 @@ impl Heartbeat {
     }
 
     /// Notifies the other replicas that this one holds `held`. A reload calls this before it commits that revision.
-    pub async fn announce_files(&self, engine: &Engine, held: &HeldRevision) -> Result<(), StoreError> {
+    pub async fn announce_held_revision(
+        &self,
+        engine: &Engine,
+        held: &HeldRevision,
+    ) -> Result<(), StoreError> {
         self.state().announced = Some(held.clone());
-        if engine.services.store.is_shared() {
+        if engine.services.store.is_postgres() {
             self.send(engine).await?;
         }
         Ok(())

@@ -28,7 +28,7 @@ pub async fn read_snapshot(
         now,
         is_manual: settings.mode == ReconcileMode::Manual,
         revert_delay: settings.revert_delay,
-        is_database_shared: store.is_shared(),
+        is_database_shared: store.is_postgres(),
         pending: pending.clone(),
         served: None,
         is_superseded: false,
@@ -45,7 +45,7 @@ pub async fn read_snapshot(
         return Ok(snapshot);
     }
 
-    snapshot.is_superseded = store.has_served(&pending.held.revision).await?;
+    snapshot.is_superseded = store.has_ever_served_revision(&pending.held.revision).await?;
     if snapshot.served.as_ref().is_some_and(|served| snapshot.is_direct_successor_of(served)) {
         return Ok(snapshot);
     }

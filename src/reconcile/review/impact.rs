@@ -93,7 +93,7 @@ pub async fn assess_impact(
     let engines = [before, after]
         .map(|registry| Engine::new(services.clone(), setup.clone(), registry, KeySet::default()));
     let mut counter = ImpactCounter { engines, accounts: HashMap::new(), now: services.clock.now() };
-    let clients: Vec<_> = plan.steps.iter().filter_map(client_of).collect();
+    let clients: Vec<_> = plan.steps.iter().filter_map(stored_client_record_id).collect();
     let uses = services.store.client_uses(&clients).await?;
 
     for (step, change) in plan.steps.iter().zip(&mut *changes) {
@@ -118,7 +118,7 @@ pub async fn assess_impact(
             counter.count(tokens, impact).await?;
             impact.uncounted_jwts = kind == ObjectKind::Client;
         }
-        impact.last_used = client_of(step).and_then(|id| uses.last_use_of_client(id));
+        impact.last_used = stored_client_record_id(step).and_then(|id| uses.last_use_of_client(id));
         impact.removed_secret_last_used = last_use_of_removed_secret(step, &uses);
     }
 
@@ -135,7 +135,7 @@ pub async fn assess_impact(
     Ok(())
 }
 
-fn client_of(step: &PlanStep) -> Option<RecordId> {
+fn stored_client_record_id(step: &PlanStep) -> Option<RecordId> {
     step.before
         .as_ref()
         .filter(|record| record.declared.declaration.key().0 == ObjectKind::Client)

@@ -80,7 +80,7 @@ impl ReviewedChange {
     }
 
     /// Whether the object leaves the files.
-    pub fn removes(&self) -> bool {
+    pub fn object_leaves_files(&self) -> bool {
         matches!(self.action, PlanAction::Remove | PlanAction::Release)
     }
 
@@ -159,7 +159,7 @@ pub fn sort_widening_first(changes: &mut [ReviewedChange]) {
 }
 
 /// Summarises a plan for the history: the number of changes, and the hundred that matter most.
-pub(super) fn summary(
+pub(super) fn summary_for_history(
     plan: &Plan,
     settings: &ServerSettings,
     settings_changes: Vec<ReviewedChange>,

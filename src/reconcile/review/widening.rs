@@ -45,7 +45,7 @@ pub fn field_widens(kind: &str, action: PlanAction, change: &FieldChange, defaul
         "client" => client_key_widens(key, &edit),
         "scope" => scope_key_widens(key, &edit),
         "user" => user_key_widens(key, &edit),
-        "whitelist" if key == "allowed_scopes" => Some(edit.gains()),
+        "whitelist" if key == "allowed_scopes" => Some(edit.adds_item()),
         "api" => api_entry_key_widens(key, &edit),
         "identity_provider" => provider_key_widens(key, &edit),
         "server" => server_key_widens(key, &edit),
@@ -88,11 +88,13 @@ fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         | "request_uris"
         | "audience"
         | "legacy"
-        | "authorities" => edit.gains(),
+        | "authorities" => edit.adds_item(),
         "secret" | "secrets" | "api_key" => *has_new_secret && !edit.is_new_object,
-        "roles" | "identity_providers" | "response_types" | "default_scopes" => edit.loosens(),
+        "roles" | "identity_providers" | "response_types" | "default_scopes" => {
+            edit.extends_or_drops_allow_list()
+        }
         // The value is `true` for every token, or a list of audiences. Nothing is wider than `true`.
-        "allow_introspection" => *before != true && edit.turns_on() && edit.gains(),
+        "allow_introspection" => *before != true && edit.new_value_is_on() && edit.adds_item(),
         // Only a change from `none` or from the default to a method with a credential is known not to widen.
         "token_endpoint_auth_method" => after == "none" || !(before.is_null() || before == "none"),
         "subject_type" => before == "pairwise",
@@ -107,10 +109,10 @@ fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
         | "backchannel_logout_uri"
         | "default_acr_values"
         | "rate_limit" => !before.is_null(),
-        "protected_resource" | "reuse_refresh_token" | "jwks" | "jwks_uri" => edit.turns_on(),
+        "protected_resource" | "reuse_refresh_token" | "jwks" | "jwks_uri" => edit.new_value_is_on(),
         "default_max_age" => edit.raises_limit(),
         // APIs act on a token's claims, and plugins on a client's metadata.
-        "claims" | "metadata" | "grant_attributes" | "app" => edit.gains() && !edit.is_new_object,
+        "claims" | "metadata" | "grant_attributes" | "app" => edit.adds_item() && !edit.is_new_object,
         _ => return None,
     })
 }
@@ -119,7 +121,7 @@ fn client_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
 fn tokens_key_widens(edit: &FieldEdit<'_>) -> Option<bool> {
     match edit.change.field.strip_prefix("tokens.")? {
         "access_lifetime" | "id_lifetime" | "refresh_lifetime" | "refresh_idle" | "refresh_grace" => {
-            Some(edit.lengthens())
+            Some(edit.lengthens_duration())
         }
         // Revoking an opaque token takes effect everywhere, which is not so for other formats.
         "format" => Some(*edit.or_default(&edit.change.before) == token_format::OPAQUE),
@@ -131,11 +133,11 @@ fn tokens_key_widens(edit: &FieldEdit<'_>) -> Option<bool> {
 fn scope_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     Some(match key {
         "description" | "icon" => false,
-        "claims" => edit.gains(),
+        "claims" => edit.adds_item(),
         // Without the key, a plain scope is open to every team.
-        "teams" => edit.gains() || edit.change.after.is_null(),
-        "roles" => edit.loosens(),
-        "default" | "dynamic_registration" => edit.turns_on(),
+        "teams" => edit.adds_item() || edit.change.after.is_null(),
+        "roles" => edit.extends_or_drops_allow_list(),
+        "default" | "dynamic_registration" => edit.new_value_is_on(),
         // Without an audience, a scope is open to every team, and its tokens get the client's own audience.
         "audience" => true,
         "usage_limit" => edit.raises_limit(),
@@ -147,8 +149,8 @@ fn scope_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
 
 fn user_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
-        "roles" => Some(edit.gains()),
-        "claims" => Some(edit.gains() && !edit.is_new_object),
+        "roles" => Some(edit.adds_item()),
+        "claims" => Some(edit.adds_item() && !edit.is_new_object),
         "password" => Some(edit.change.widens && !edit.is_new_object),
         _ => None,
     }
@@ -157,10 +159,10 @@ fn user_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
 /// Judges a config key of an item of `apis`.
 fn api_entry_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
-        "auth" => Some(edit.gains()),
-        "scopes" | "audience" => Some(edit.loses()),
-        "any_token" => Some(edit.turns_on()),
-        "roles" => Some(edit.loosens()),
+        "auth" => Some(edit.adds_item()),
+        "scopes" | "audience" => Some(edit.removes_item()),
+        "any_token" => Some(edit.new_value_is_on()),
+        "roles" => Some(edit.extends_or_drops_allow_list()),
         _ => None,
     }
 }
@@ -170,12 +172,12 @@ fn provider_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     Some(match key {
         "name" => false,
         "enabled" => *before == false,
-        "require_claims" => edit.loosens(),
-        "trust_unverified_email" | "allow_anyone" => edit.turns_on(),
-        "reauthenticate_after" => edit.lengthens(),
+        "require_claims" => edit.extends_or_drops_allow_list(),
+        "trust_unverified_email" | "allow_anyone" => edit.new_value_is_on(),
+        "reauthenticate_after" => edit.lengthens_duration(),
         // A group that is no longer mapped gets the default roles.
         "roles" => {
-            edit.gains() || field == "roles.map" || (field.starts_with("roles.map.") && after.is_null())
+            edit.adds_item() || field == "roles.map" || (field.starts_with("roles.map.") && after.is_null())
         }
         _ => return None,
     })
@@ -186,17 +188,19 @@ fn server_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     Some(match (key, field.as_str()) {
         ("log" | "pages" | "drain", _) => false,
         ("tokens", _) => return tokens_key_widens(edit),
-        (_, "sessions.lifetime" | "reconcile.secret_overlap" | "reconcile.undo_window") => edit.lengthens(),
+        (_, "sessions.lifetime" | "reconcile.secret_overlap" | "reconcile.undo_window") => {
+            edit.lengthens_duration()
+        }
         (_, "reconcile.max_removals" | "reconcile.revert_delay" | "reconcile.commit") => false,
         (_, "reconcile.mode") => before == "manual",
         (_, "dpop.require_nonce") => *before == true,
-        (_, "registration.mode") => edit.turns_on() && after != "closed" && before != "open",
-        (_, "registration.allow_client_credentials") => edit.turns_on(),
+        (_, "registration.mode") => edit.new_value_is_on() && after != "closed" && before != "open",
+        (_, "registration.allow_client_credentials") => edit.new_value_is_on(),
         ("tls", _) | (_, "metrics.token" | "management.listen") => !before.is_null(),
         // Without the key, every other vendor's API is served.
-        ("compat", _) => edit.loosens(),
-        ("delegated", _) => edit.loses() || merges_teams(edit.change),
-        ("trusted_proxies" | "plugin_path" | "team_networks", _) => edit.gains(),
+        ("compat", _) => edit.extends_or_drops_allow_list(),
+        ("delegated", _) => edit.removes_item() || merges_teams(edit.change),
+        ("trusted_proxies" | "plugin_path" | "team_networks", _) => edit.adds_item(),
         ("reveal_secrets", _) => *before == false,
         ("limits", _) if only_bounds_cost(field) => false,
         _ => return None,
@@ -231,9 +235,9 @@ fn only_bounds_cost(field: &str) -> bool {
 fn plugin_key_widens(key: &str, edit: &FieldEdit<'_>) -> Option<bool> {
     match key {
         "timeout" | "workers" | "isolation" | "watch" | "test_secrets" => Some(false),
-        "grant_types" => Some(edit.gains() || restores_built_in_grant(edit.change)),
-        "token_formats" | "directories" | "teams" => Some(edit.gains()),
-        "hooks" => Some(edit.loses()),
+        "grant_types" => Some(edit.adds_item() || restores_built_in_grant(edit.change)),
+        "token_formats" | "directories" | "teams" => Some(edit.adds_item()),
+        "hooks" => Some(edit.removes_item()),
         _ => None,
     }
 }
@@ -261,22 +265,22 @@ struct FieldEdit<'e> {
 
 impl FieldEdit<'_> {
     /// Whether a list gets an item.
-    fn gains(&self) -> bool {
+    fn adds_item(&self) -> bool {
         self.change.added_items().next().is_some()
     }
 
     /// Whether a list loses an item.
-    fn loses(&self) -> bool {
+    fn removes_item(&self) -> bool {
         self.change.removed_items().next().is_some()
     }
 
     /// Whether an allow list is extended or removed. Use it for lists whose absence allows everything.
-    fn loosens(&self) -> bool {
-        !self.change.before.is_null() && (self.change.after.is_null() || self.gains())
+    fn extends_or_drops_allow_list(&self) -> bool {
+        !self.change.before.is_null() && (self.change.after.is_null() || self.adds_item())
     }
 
     /// Whether the new value is anything but absent or `false`.
-    fn turns_on(&self) -> bool {
+    fn new_value_is_on(&self) -> bool {
         !matches!(self.change.after, Value::Null | Value::Bool(false))
     }
 
@@ -293,7 +297,7 @@ impl FieldEdit<'_> {
     }
 
     /// Whether a duration gets longer. A duration without a value or a default is unlimited.
-    fn lengthens(&self) -> bool {
+    fn lengthens_duration(&self) -> bool {
         let sides = [&self.change.before, &self.change.after];
         match sides.map(|value| Option::<Period>::deserialize(self.or_default(value))) {
             [Ok(None), _] => false,

@@ -82,7 +82,7 @@ fn evaluate_grant(verdict: GrantVerdict, engine: &Engine) -> Result<ProbeReply, 
     // A `sub` with a colon belongs to a provider's user, and the sandbox's database has none of those.
     if let Some(sub) = &allow.user
         && !sub.contains(':')
-        && engine.registry.user(sub).is_none()
+        && engine.registry.local_user_by_sub(sub).is_none()
     {
         return Err(format!("`allow.user` is {sub:?}, which is no user's `sub`"));
     }

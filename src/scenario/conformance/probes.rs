@@ -178,7 +178,7 @@ impl ProbeBuilder<'_> {
     }
 
     /// The first client by id that `is_suitable` accepts, or else a blank client.
-    fn client(&self, is_suitable: impl Fn(&Client) -> bool) -> Client {
+    fn first_client_or_blank(&self, is_suitable: impl Fn(&Client) -> bool) -> Client {
         let clients = self.run.engine.registry.clients().filter(|client| is_suitable(client));
         match clients.min_by_key(|client| &client.client_id) {
             Some(client) => Client::clone(client),
@@ -187,7 +187,7 @@ impl ProbeBuilder<'_> {
     }
 
     fn grant(&self, grant_type: &str) -> Probe {
-        let client = self.client(|client| client.grant_types.contains(grant_type));
+        let client = self.first_client_or_blank(|client| client.grant_types.contains(grant_type));
         let given = self.run.parameters.iter().map(|(name, value)| (name.as_str(), value.as_str()));
         let (parameters, parameter_lists) = message::split_form(given.chain([("grant_type", grant_type)]));
         let params = json!(message::GrantParams {
@@ -209,7 +209,7 @@ impl ProbeBuilder<'_> {
     }
 
     fn mint(&self, format: &str) -> Probe {
-        let client = self.client(|client| client.tokens.format.as_deref() == Some(format));
+        let client = self.first_client_or_blank(|client| client.tokens.format.as_deref() == Some(format));
         let params = json!(message::MintParams {
             format,
             claims: &self.access_claims(&client),
@@ -225,7 +225,8 @@ impl ProbeBuilder<'_> {
 
     fn claims_hook(&self) -> Probe {
         let listed = self.run.plugin.hook_clients.as_ref();
-        let client = self.client(|client| listed.is_none_or(|ids| ids.contains(&client.client_id)));
+        let client =
+            self.first_client_or_blank(|client| listed.is_none_or(|ids| ids.contains(&client.client_id)));
         let params = json!(message::ClaimsParams {
             grant_type: grant_type::CLIENT_CREDENTIALS,
             client: (&client).into(),

@@ -25,27 +25,28 @@ impl Blame<'_> {
         // object.
         let Some(origin) = &refusal.origin else { return self.refusal_without_origin(code) };
         if self.declared_client().is_some_and(|(_, location)| location.origin() == *origin) {
-            return self.client(self.client_key_for_error(code));
+            return self.client_line(self.client_key_for_error(code));
         }
-        if let Some(provider) = self.provider().filter(|location| location.origin() == *origin) {
+        if let Some(provider) = self.provider_location().filter(|location| location.origin() == *origin) {
             return Some(provider.line_of("require_claims"));
         }
         let plugins = self.tree.plugins.iter().map(|entry| &entry.location);
-        let mut others =
-            plugins.chain(self.local_user()).chain(self.tree.blacklists.iter().map(|entry| &entry.location));
+        let mut others = plugins
+            .chain(self.local_user_location())
+            .chain(self.tree.blacklists.iter().map(|entry| &entry.location));
         others.find(|location| location.origin() == *origin).map(|location| location.first_line())
     }
 
     /// The likely cause of a refusal that records no declaration.
     fn refusal_without_origin(&self, code: &str) -> Option<FileLine> {
         if self.is_provider_disabled()
-            && let Some(provider) = self.provider()
+            && let Some(provider) = self.provider_location()
         {
             return Some(provider.line_of("enabled"));
         }
         let line = match code {
-            "access_denied" | "invalid_scope" => self.scope_with_roles(self.requested_scopes()),
-            "server_error" | "temporarily_unavailable" => self.plugin(),
+            "access_denied" | "invalid_scope" => self.scope_roles_line(self.requested_scopes()),
+            "server_error" | "temporarily_unavailable" => self.plugin_line(),
             _ => None,
         };
         line.or_else(|| self.missing_refusal(code))
@@ -55,8 +56,8 @@ impl Blame<'_> {
     /// refusal and the request succeeded.
     pub fn missing_refusal(&self, code: &str) -> Option<FileLine> {
         match self.client_key_for_error(code) {
-            "" => self.plugin().or_else(|| self.client("")),
-            key => self.client(key),
+            "" => self.plugin_line().or_else(|| self.client_line("")),
+            key => self.client_line(key),
         }
     }
 
@@ -81,7 +82,7 @@ impl Blame<'_> {
     }
 
     /// The line of `key` in the test's client. An empty key gives the client's first line.
-    pub fn client(&self, key: &str) -> Option<FileLine> {
+    pub fn client_line(&self, key: &str) -> Option<FileLine> {
         Some(self.declared_client()?.1.line_of(key))
     }
 
@@ -89,7 +90,7 @@ impl Blame<'_> {
     pub fn consent(&self) -> Option<FileLine> {
         let whitelist =
             self.tree.whitelists.iter().find(|entry| entry.value.client_id == self.request.client);
-        whitelist.map(|entry| entry.location.line_of("allowed_scopes")).or_else(|| self.client(""))
+        whitelist.map(|entry| entry.location.line_of("allowed_scopes")).or_else(|| self.client_line(""))
     }
 
     /// The line that decided the token's scopes. `missing` are the expected scopes that the token lacks.
@@ -97,17 +98,17 @@ impl Blame<'_> {
         let (client, _) = self.declared_client()?;
         let by_default = self.request.scope.is_none() && client.default_scopes.is_some();
         let requested: BTreeSet<_> = self.requested_scopes().collect();
-        let by_roles = self.scope_with_roles(missing.filter(|name| requested.contains(name)));
+        let by_roles = self.scope_roles_line(missing.filter(|name| requested.contains(name)));
         by_roles
-            .or_else(|| self.granting_plugin())
-            .or_else(|| self.client(if by_default { "default_scopes" } else { "scopes" }))
+            .or_else(|| self.granting_plugin_line())
+            .or_else(|| self.client_line(if by_default { "default_scopes" } else { "scopes" }))
     }
 
     /// The line that decided the audience of a token with these scopes.
     pub fn audience(&self, scopes: &BTreeSet<String>) -> Option<FileLine> {
         let mut declared = scopes.iter().filter_map(|name| self.declared_scope(name));
         let scope = declared.find(|scope| scope.value.audience.is_some() && self.request.resource.is_empty());
-        scope.map(|scope| scope.location.line_of("audience")).or_else(|| self.client("audience"))
+        scope.map(|scope| scope.location.line_of("audience")).or_else(|| self.client_line("audience"))
     }
 
     /// The line that decided the access token's lifetime.
@@ -115,23 +116,23 @@ impl Blame<'_> {
         const KEY: &str = "tokens.access_lifetime";
         let client_sets_it = self.declared_client()?.0.tokens.access_lifetime.is_some();
         let server_line = if client_sets_it { None } else { self.tree.server_line(KEY) };
-        self.granting_plugin().or(server_line).or_else(|| self.client(KEY))
+        self.granting_plugin_line().or(server_line).or_else(|| self.client_line(KEY))
     }
 
     /// The line that decided a claim of the access token. `name` is `None` if no access token was issued.
-    pub fn claim(&self, name: Option<&str>) -> Option<FileLine> {
+    pub fn access_token_claim(&self, name: Option<&str>) -> Option<FileLine> {
         match name {
-            None => self.client("grant_types"),
+            None => self.client_line("grant_types"),
             Some(name) if self.declared_client()?.0.claims.contains_key(name) => {
-                self.client(&format!("claims.{name}"))
+                self.client_line(&format!("claims.{name}"))
             }
-            Some(_) => self.plugin().or_else(|| self.client("claims")),
+            Some(_) => self.plugin_line().or_else(|| self.client_line("claims")),
         }
     }
 
     /// The line that decided a claim of the ID token. If none of the scopes releases the claim, that is the
     /// client's `scopes`. Otherwise it is where the user's claim comes from.
-    pub fn user_claim(&self, name: Option<&str>, scopes: &BTreeSet<String>) -> Option<FileLine> {
+    pub fn id_token_claim(&self, name: Option<&str>, scopes: &BTreeSet<String>) -> Option<FileLine> {
         let releases = |scope: &String, name| {
             STANDARD_CLAIMS
                 .iter()
@@ -139,13 +140,13 @@ impl Blame<'_> {
                 || self.declared_scope(scope).is_some_and(|scope| scope.value.claims.contains(name))
         };
         let Some(name) = name.filter(|name| scopes.iter().any(|scope| releases(scope, name))) else {
-            return self.client("scopes");
+            return self.client_line("scopes");
         };
         let key = if name == GROUPS_CLAIM { "roles".into() } else { format!("claims.{name}") };
-        self.local_user()
-            .or_else(|| self.provider())
+        self.local_user_location()
+            .or_else(|| self.provider_location())
             .map(|location| location.line_of(&key))
-            .or_else(|| self.plugin())
+            .or_else(|| self.plugin_line())
     }
 
     fn declared_client(&self) -> Option<(&Client, &SourceLocation)> {
@@ -168,13 +169,13 @@ impl Blame<'_> {
     }
 
     /// The `roles` line of the first of these scopes that has one. Roles only matter if the test has a user.
-    fn scope_with_roles<'n>(&self, names: impl Iterator<Item = &'n String>) -> Option<FileLine> {
+    fn scope_roles_line<'n>(&self, names: impl Iterator<Item = &'n String>) -> Option<FileLine> {
         self.request.user.as_ref()?;
         let mut scopes = names.filter_map(|name| self.declared_scope(name));
         Some(scopes.find(|scope| scope.value.roles.is_some())?.location.line_of("roles"))
     }
 
-    fn local_user(&self) -> Option<&SourceLocation> {
+    fn local_user_location(&self) -> Option<&SourceLocation> {
         let Some(TestUser::Local(name)) = &self.request.user else { return None };
         let mut users = self.tree.users.iter();
         Some(&users.find(|entry| fold_username(&entry.value.user.username) == fold_username(name))?.location)
@@ -187,7 +188,7 @@ impl Blame<'_> {
         }
     }
 
-    fn provider(&self) -> Option<&SourceLocation> {
+    fn provider_location(&self) -> Option<&SourceLocation> {
         // A test without a user involves no provider.
         self.request.user.as_ref()?;
         let mut providers = self.tree.providers.iter();
@@ -199,21 +200,21 @@ impl Blame<'_> {
         providers.any(|provider| provider.id == self.provider_id() && !provider.is_enabled())
     }
 
-    fn granting_plugin(&self) -> Option<FileLine> {
+    fn granting_plugin_line(&self) -> Option<FileLine> {
         let grant_type = self.request.grant_type.as_ref()?;
-        self.first_plugin(|plugin| plugin.grant_types.contains(grant_type))
+        self.first_plugin_line(|plugin| plugin.grant_types.contains(grant_type))
     }
 
     /// The plugin that handles the test's grant type, or else one with a hook for this client.
-    fn plugin(&self) -> Option<FileLine> {
+    fn plugin_line(&self) -> Option<FileLine> {
         let has_hook_for_client = |plugin: &PluginEntry| {
             plugin.hooks.contains(&Hook::Claims)
                 && plugin.hook_clients.as_ref().is_none_or(|ids| ids.contains(&self.request.client))
         };
-        self.granting_plugin().or_else(|| self.first_plugin(has_hook_for_client))
+        self.granting_plugin_line().or_else(|| self.first_plugin_line(has_hook_for_client))
     }
 
-    fn first_plugin(&self, matches: impl Fn(&PluginEntry) -> bool) -> Option<FileLine> {
+    fn first_plugin_line(&self, matches: impl Fn(&PluginEntry) -> bool) -> Option<FileLine> {
         Some(self.tree.plugins.iter().find(|entry| matches(&entry.value))?.location.first_line())
     }
 }

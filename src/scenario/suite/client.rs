@@ -16,9 +16,9 @@ use crate::{
 /// What a successful flow returned.
 pub struct IssuedTokens {
     /// The claims of the access token.
-    pub claims: Option<JsonObject>,
+    pub access_token_claims: Option<JsonObject>,
     /// The claims of the ID token.
-    pub id_token: Option<JsonObject>,
+    pub id_token_claims: Option<JsonObject>,
     pub has_refresh_token: bool,
     /// Whether the user was asked for consent. It is set only if the test is about an authorization request.
     pub consent: Option<ExpectedConsent>,
@@ -57,7 +57,7 @@ impl<'a> SimulatedClient<'a> {
             (Some(grant_type::DEVICE_CODE), Some(user)) => (self.device_flow(user).await?, None),
             (Some(grant_type), _) => (self.token_request(grant_type).await?, None),
             (None, Some(user)) => {
-                let (reply, consent) = self.sign_in(user, SignInPurpose::UnderTest).await?;
+                let (reply, consent) = self.authorization_code_flow(user, SignInPurpose::UnderTest).await?;
                 (reply, Some(consent))
             }
             (None, None) => return Err(Refusal::invalid_request("the test names no user")),
@@ -71,7 +71,12 @@ impl<'a> SimulatedClient<'a> {
             None => None,
         };
         let has_refresh_token = reply.contains_key("refresh_token");
-        Ok(IssuedTokens { claims, id_token, has_refresh_token, consent })
+        Ok(IssuedTokens {
+            access_token_claims: claims,
+            id_token_claims: id_token,
+            has_refresh_token,
+            consent,
+        })
     }
 
     fn id_token_claims(&self, token: &str) -> Result<JsonObject, Refusal> {
@@ -86,7 +91,7 @@ impl<'a> SimulatedClient<'a> {
     }
 
     async fn token_request(&self, grant_type: &str) -> Result<JsonObject, Refusal> {
-        let mut form = self.base_form(&[("grant_type", grant_type)]);
+        let mut form = self.form_with_scope_and_resources(&[("grant_type", grant_type)]);
         match &self.request.user {
             Some(TestUser::Local(name)) if grant_type == grant_type::PASSWORD => {
                 form.extend(to_form(&[("username", name), ("password", self.password)]));
@@ -94,7 +99,7 @@ impl<'a> SimulatedClient<'a> {
             Some(user) => {
                 // Any other token request with a user is a refresh, so the user signs in first to get a refresh
                 // token.
-                let (first, _) = self.sign_in(user, SignInPurpose::GetRefreshToken).await?;
+                let (first, _) = self.authorization_code_flow(user, SignInPurpose::GetRefreshToken).await?;
                 form.extend(to_form(&[(
                     "refresh_token",
                     string_field(&first, "refresh_token").unwrap_or_default(),
@@ -102,17 +107,25 @@ impl<'a> SimulatedClient<'a> {
             }
             None => {}
         }
-        self.post(self.with_test_parameters(form)).await
+        self.post_to_token_endpoint(self.with_test_parameters(form)).await
     }
 
     async fn device_flow(&self, user: &TestUser) -> Result<JsonObject, Refusal> {
-        let codes =
-            self.sender.device(&to_parameters(&self.with_test_parameters(self.base_form(&[])))).await?;
+        let codes = self
+            .sender
+            .send_device_authorization(&to_parameters(
+                &self.with_test_parameters(self.form_with_scope_and_resources(&[])),
+            ))
+            .await?;
         let [user_code, device_code] =
             ["user_code", "device_code"].map(|name| string_field(&codes, name).unwrap_or_default());
         let query = device::enter_user_code(self.engine, &self.sender.caller, user_code).await?;
         self.simulated_user(user).authorize(&query.unwrap_or_default()).await?;
-        self.post(to_form(&[("grant_type", grant_type::DEVICE_CODE), ("device_code", device_code)])).await
+        self.post_to_token_endpoint(to_form(&[
+            ("grant_type", grant_type::DEVICE_CODE),
+            ("device_code", device_code),
+        ]))
+        .await
     }
 
     fn simulated_user<'p>(&'p self, user: &'p TestUser) -> SimulatedUser<'p> {
@@ -120,14 +133,14 @@ impl<'a> SimulatedClient<'a> {
     }
 
     /// Runs the authorization code flow with PKCE, from the authorization request to the token response.
-    async fn sign_in(
+    async fn authorization_code_flow(
         &self,
         user: &TestUser,
         purpose: SignInPurpose,
     ) -> Result<(JsonObject, ExpectedConsent), Refusal> {
         let verifier = random::secret();
         let challenge = URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes()));
-        let query = self.base_form(&[
+        let query = self.form_with_scope_and_resources(&[
             ("client_id", &self.request.client),
             ("response_type", "code"),
             ("redirect_uri", self.sender.client.redirect_uris.first().map_or("", String::as_str)),
@@ -141,7 +154,7 @@ impl<'a> SimulatedClient<'a> {
         });
 
         let (response, consent) =
-            self.simulated_user(user).authorize(&self.sender.authorization(&query).await?).await?;
+            self.simulated_user(user).authorize(&self.sender.sign_or_push_if_required(&query).await?).await?;
         // The test's `parameters` may select a `response_type` without a code. Then the tokens are in this
         // response.
         let Some(code) = string_field(&response, "code") else { return Ok((response, consent)) };
@@ -152,11 +165,11 @@ impl<'a> SimulatedClient<'a> {
             // A test may remove `code_challenge`. The verifier is then empty, which counts as absent.
             ("code_verifier", query.get("code_challenge")?.map_or("", |_| &verifier)),
         ]);
-        Ok((self.post(form).await?, consent))
+        Ok((self.post_to_token_endpoint(form).await?, consent))
     }
 
     /// Returns `fixed` plus the scopes and resources that the test requests.
-    fn base_form(&self, fixed: &[(&str, &str)]) -> FormFields {
+    fn form_with_scope_and_resources(&self, fixed: &[(&str, &str)]) -> FormFields {
         let scopes: Vec<_> = self.request.scope.iter().flat_map(|names| names.iter().cloned()).collect();
         let resources = self.request.resource.iter().map(|resource| ("resource".into(), resource.clone()));
         to_form(fixed).into_iter().chain([("scope".into(), scopes.join(" "))]).chain(resources).collect()
@@ -171,8 +184,8 @@ impl<'a> SimulatedClient<'a> {
         form
     }
 
-    async fn post(&self, form: FormFields) -> Result<JsonObject, Refusal> {
-        self.sender.token(&to_parameters(&form)).await
+    async fn post_to_token_endpoint(&self, form: FormFields) -> Result<JsonObject, Refusal> {
+        self.sender.send_token_request(&to_parameters(&form)).await
     }
 }
 

@@ -51,14 +51,14 @@ impl Mismatches {
     }
 
     fn compare_tokens(&mut self, expect: &Expectation, issued: &IssuedTokens, blame: &Blame<'_>) {
-        let claim = |name: &str| issued.claims.as_ref().and_then(|claims| claims.get(name));
+        let claim = |name: &str| issued.access_token_claims.as_ref().and_then(|claims| claims.get(name));
         let scopes = claim("scope").and_then(Value::as_str).unwrap_or_default().split_whitespace();
         let scopes: BTreeSet<_> = scopes.map(str::to_owned).collect();
         if let Some(consent) = expect.consent {
             self.expect_equal("consent", json!(consent), json!(issued.consent), || blame.consent());
         }
         if let Some(expected_value) = &expect.scope {
-            let actual = json!(issued.claims.as_ref().map(|_| &scopes));
+            let actual = json!(issued.access_token_claims.as_ref().map(|_| &scopes));
             self.expect_equal("scope", json!(expected_value), actual, || {
                 blame.scope(expected_value.difference(&scopes))
             });
@@ -78,11 +78,15 @@ impl Mismatches {
         }
         if let Some(expected_value) = expect.refresh_token {
             let actual = json!(issued.has_refresh_token);
-            self.expect_equal("refresh_token", json!(expected_value), actual, || blame.client("grant_types"));
+            self.expect_equal("refresh_token", json!(expected_value), actual, || {
+                blame.client_line("grant_types")
+            });
         }
-        self.compare_claims("claims", &expect.claims, &issued.claims, |name| blame.claim(name));
-        self.compare_claims("id_token", &expect.id_token, &issued.id_token, |name| {
-            blame.user_claim(name, &scopes)
+        self.compare_claims("claims", &expect.claims, &issued.access_token_claims, |name| {
+            blame.access_token_claim(name)
+        });
+        self.compare_claims("id_token", &expect.id_token, &issued.id_token_claims, |name| {
+            blame.id_token_claim(name, &scopes)
         });
     }
 

@@ -57,16 +57,16 @@ pub async fn run(
         return Err(ReconcileError::Config(tree.diagnostics.clone()));
     }
     let credentials = TestCredentials::generate()?;
-    tree.use_throwaway_keys(&credentials.jwks());
+    tree.use_throwaway_client_keys(&credentials.jwks());
     let original = Sandbox::build(tree, settings, &credentials.secret).await?;
-    original.close().await;
+    original.close_database().await;
 
     for Located { value: test, location } in &tree.tests {
         // A test without a request is a config error, which has ended the run above.
         let Some(request) = test.request() else { continue };
         let sandbox = original.copy().await?;
         let outcome = SimulatedClient::new(&sandbox.engine, request, &credentials).run().await;
-        sandbox.close().await;
+        sandbox.close_database().await;
         let failures = compare::compare(&test.expect, &outcome, &blame::Blame { tree, request });
         report(TestResult {
             name: test.name.clone(),

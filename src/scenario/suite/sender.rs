@@ -31,7 +31,7 @@ impl TestCredentials {
             &SigningKey::generate(SigningAlgorithm::ES256, &vault, Timestamp(0))?,
             &vault,
         )?;
-        Ok(Self { secret: random::text(64), key })
+        Ok(Self { secret: random::secret_of_length(64), key })
     }
 
     /// The public key as a JWK Set, which replaces the clients' own keys.
@@ -62,22 +62,27 @@ impl<'a> RequestSender<'a> {
     }
 
     /// Sends a token request.
-    pub async fn token(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
-        let post = self.post("/token", form)?;
-        Ok(as_object(token::exchange(self.engine, &post.request(&self.caller), Dialect::STANDARD).await?))
+    pub async fn send_token_request(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
+        let post = self.build_authenticated_post("/token", form)?;
+        Ok(as_object(
+            token::answer_token_request(self.engine, &post.request(&self.caller), Dialect::STANDARD).await?,
+        ))
     }
 
     /// Sends a device authorization request.
-    pub async fn device(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
+    pub async fn send_device_authorization(&self, form: &Parameters) -> Result<JsonObject, Refusal> {
         Ok(as_object(
-            device::begin(self.engine, &self.post("/device_authorization", form)?.request(&self.caller))
-                .await?,
+            device::begin(
+                self.engine,
+                &self.build_authenticated_post("/device_authorization", form)?.request(&self.caller),
+            )
+            .await?,
         ))
     }
 
     /// Returns the query that the browser takes to the authorization endpoint, after signing or pushing it if
     /// the client must.
-    pub async fn authorization(&self, query: &Parameters) -> Result<Parameters, Refusal> {
+    pub async fn sign_or_push_if_required(&self, query: &Parameters) -> Result<Parameters, Refusal> {
         let client = &self.client;
         let mut query = query.clone();
         let query_with =
@@ -92,8 +97,11 @@ impl<'a> RequestSender<'a> {
             query = query_with("request", &self.sign(claims, secret_algorithm)?);
         }
         if client.require_pushed_authorization_requests {
-            let pushed =
-                authorize::push(self.engine, &self.post("/par", &query)?.request(&self.caller)).await?;
+            let pushed = authorize::push(
+                self.engine,
+                &self.build_authenticated_post("/par", &query)?.request(&self.caller),
+            )
+            .await?;
             query = query_with("request_uri", &pushed.request_uri);
         }
         Ok(query)
@@ -101,7 +109,7 @@ impl<'a> RequestSender<'a> {
 
     /// Signs a JWT from the client: with its secret if `secret_algorithm` is given, and otherwise with its
     /// key. Callers pass the client's configured algorithm, which is an HMAC or `None`, because
-    /// `ConfigTree::use_throwaway_keys` has removed any other.
+    /// `ConfigTree::use_throwaway_client_keys` has removed any other.
     fn sign(
         &self,
         mut claims: Value,
@@ -120,7 +128,7 @@ impl<'a> RequestSender<'a> {
     }
 
     /// Builds a request to `route`, with the client's authentication and, if it needs one, a DPoP proof.
-    fn post(&self, route: &str, form: &Parameters) -> Result<PostRequest, CryptoError> {
+    fn build_authenticated_post(&self, route: &str, form: &Parameters) -> Result<PostRequest, CryptoError> {
         let id = self.client.client_id.as_str();
         let secret = &self.credentials.secret;
         let url = self.engine.issuer().url(route);

@@ -30,7 +30,7 @@ impl SimulatedUser<'_> {
         let login = self.login(&authorization).await?;
         authorization.login_mismatch(&login).map_or(Ok(()), Err)?;
         let (delivery, consent) = match authorization
-            .next_step(engine, &login, caller, engine.services.clock.now())
+            .respond_or_ask_consent(engine, &login, caller, engine.services.clock.now())
             .await?
         {
             ConsentStep::Done(delivery) => (delivery, ExpectedConsent::Skipped),
@@ -57,7 +57,7 @@ impl SimulatedUser<'_> {
         };
         let Some(provider) = authorization.providers.iter().find(|provider| provider.id == id) else {
             let client = &authorization.client;
-            return Err(match self.engine.registry.provider(id) {
+            return Err(match self.engine.registry.enabled_provider(id) {
                 None => Refusal::no_provider(format!("the identity provider {id:?} is disabled")),
                 Some(_) => Refusal::no_provider(format!(
                     "the identity provider {id:?} is not open to this request of client {:?}",
@@ -71,7 +71,7 @@ impl SimulatedUser<'_> {
             TestUser::Local(name) => {
                 match directory.login_by_password(name, self.password, self.caller.ip).await? {
                     LoginStep::Complete(login) => Ok(login),
-                    LoginStep::NeedsFactor(partial) => Err(partial.refuse().into()),
+                    LoginStep::NeedsFactor(partial) => Err(partial.into_factor_required_error().into()),
                 }
             }
             TestUser::Upstream(user) if provider.kind == ProviderKind::Header => {
@@ -95,7 +95,7 @@ impl SimulatedUser<'_> {
                 Ok(Login {
                     upstream_acr,
                     ..Login::fresh(
-                        directory.admit(provider, &user.claims).await?,
+                        directory.admit_from_provider(provider, &user.claims).await?,
                         AuthenticationMethod::UpstreamProvider,
                         directory.now,
                     )

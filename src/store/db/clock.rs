@@ -19,7 +19,7 @@ impl Store {
 
     /// Corrects this process's clock from the database's. Does nothing on SQLite.
     pub async fn synchronize_clock(&self) -> Result<()> {
-        if !self.is_shared() {
+        if !self.is_postgres() {
             return Ok(());
         }
         let asked = Instant::now();
@@ -29,7 +29,7 @@ impl Store {
             row.ok_or_else(|| StoreError::Unavailable("PostgreSQL did not return its time".into()))
         });
         let microseconds = row.await?.try_get_by_index(0)?;
-        self.clock.correct(microseconds, asked, Instant::now());
+        self.clock.adjust_to_database(microseconds, asked, Instant::now());
         Ok(())
     }
 }

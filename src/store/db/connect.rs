@@ -68,14 +68,14 @@ impl fmt::Display for DatabaseLocation {
 impl Store {
     /// Opens the database, and creates and migrates it as needed.
     pub async fn open(location: &DatabaseLocation) -> Result<Self> {
-        let store = Self::create(location).await?;
+        let store = Self::open_without_migrating(location).await?;
         store.migrate().await?;
         Ok(store)
     }
 
     /// Opens the database for writing, and creates the SQLite file if necessary. The schema is not checked or
     /// migrated.
-    pub async fn create(location: &DatabaseLocation) -> Result<Self> {
+    pub async fn open_without_migrating(location: &DatabaseLocation) -> Result<Self> {
         let connected = match location {
             DatabaseLocation::Sqlite(path) => Self::create_on_sqlite(path).await,
             DatabaseLocation::Postgres(target) => Self::create_on_postgres(target).await,
@@ -157,7 +157,7 @@ impl Store {
         statements: usize,
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
-        self.readers.with_timeout(connection::timeout_for(statements), work).await
+        self.readers.with_timeout(connection::timeout_for_statements(statements), work).await
     }
 
     pub async fn migrate(&self) -> Result<()> {
@@ -179,7 +179,7 @@ impl Store {
     }
 
     /// Whether processes on other machines can use the database, which is true for PostgreSQL.
-    pub fn is_shared(&self) -> bool {
+    pub fn is_postgres(&self) -> bool {
         self.readers.get_database_backend() == DbBackend::Postgres
     }
 }

@@ -29,7 +29,7 @@ pub const LONG_TIMEOUT: Duration = Duration::from_secs(120);
 pub const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The timeout for a transaction with this many statements.
-pub fn timeout_for(statements: usize) -> Duration {
+pub fn timeout_for_statements(statements: usize) -> Duration {
     /// Allows for a round trip to a distant server.
     const TIME_PER_STATEMENT: Duration = Duration::from_millis(20);
     LONG_TIMEOUT + TIME_PER_STATEMENT * u32::try_from(statements).unwrap_or(u32::MAX)
@@ -133,7 +133,7 @@ impl DbConnection {
         work: impl Future<Output = Result<T, E>>,
     ) -> Result<T, E> {
         if let Some(file) = &self.0.file {
-            file.check_in_place()?;
+            file.check_not_moved()?;
             return work.await;
         }
         // Keep the future alive until the timeout is recorded, because dropping it releases its connection.

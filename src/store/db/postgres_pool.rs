@@ -34,7 +34,7 @@ pub(super) fn postgres_pool(target: &PostgresTarget, last_timeout: LastTimeout) 
                 if must_be_writable {
                     postgres_session::require_writable(connection).await?;
                 }
-                postgres_session::prepare(connection).await
+                postgres_session::apply_settings(connection).await
             })
         })
         .before_acquire(|connection, metadata| {

@@ -19,7 +19,7 @@ const END_STALLED_TRANSACTIONS: &str = "SELECT set_config(name, '30s', false) FR
 const NOTICE_CLOSED_CONNECTIONS: &str = "SET client_connection_check_interval = '5s'";
 
 /// Sets up a new connection.
-pub(in crate::store) async fn prepare(connection: &mut PgConnection) -> sqlx::Result<()> {
+pub(in crate::store) async fn apply_settings(connection: &mut PgConnection) -> sqlx::Result<()> {
     // Not every server has this setting.
     let _ = connection.execute(NOTICE_CLOSED_CONNECTIONS).await;
     for statement in [READ_COMMITTED, DURABLE_COMMITS, END_STALLED_TRANSACTIONS] {
@@ -66,7 +66,7 @@ pub(in crate::store) fn is_read_only_error(error: &DbErr) -> bool {
 }
 
 /// Whether the server has no room for another connection. It may still be serving the existing ones.
-pub(in crate::store) fn is_full_error(error: &sqlx::Error) -> bool {
+pub(in crate::store) fn is_too_many_connections(error: &sqlx::Error) -> bool {
     const TOO_MANY_CONNECTIONS: &str = "53300";
     has_code(error, TOO_MANY_CONNECTIONS)
 }

@@ -169,7 +169,7 @@ fn url_parameters(url: &Url) -> Result<LibpqParameters, String> {
                 remedy_for(wanted)
             ));
         };
-        check(&format!("the database URL's parameter {name}"), &value, supported)?;
+        check_value_supported(&format!("the database URL's parameter {name}"), &value, supported)?;
         parameters.insert(name, value.into_owned());
     }
     Ok(parameters)
@@ -201,14 +201,14 @@ fn add_environment(parameters: &mut LibpqParameters) -> Result<(), String> {
         let Some(variable) = variable else { continue };
         let value = std::env::var_os(variable).unwrap_or_default().to_string_lossy().into_owned();
         if !value.is_empty() && !parameters.contains_key(name) {
-            check(&format!("the environment variable {variable}"), &value, supported)?;
+            check_value_supported(&format!("the environment variable {variable}"), &value, supported)?;
             parameters.insert(name, value);
         }
     }
     Ok(())
 }
 
-fn check(source: &str, value: &str, supported: &SupportedValues) -> Result<(), String> {
+fn check_value_supported(source: &str, value: &str, supported: &SupportedValues) -> Result<(), String> {
     match supported {
         SupportedValues::Any => Ok(()),
         SupportedValues::Only(values) if values.contains(&value) => Ok(()),

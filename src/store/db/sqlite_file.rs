@@ -56,7 +56,7 @@ impl SqliteFile {
     }
 
     /// Fails if the path now refers to another file, or to none.
-    pub fn check_in_place(&self) -> Result<()> {
+    pub fn check_not_moved(&self) -> Result<()> {
         let cause = match device_and_inode(&self.path) {
             Ok(found) if found == self.device_and_inode => return Ok(()),
             Err(cause) if cause.kind() != io::ErrorKind::NotFound => format!("cannot be found: {cause}"),

@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep, timeout};
 use super::{
     connection::ConnectionState,
     postgres_pool::{postgres_pool, probe_postgres},
-    postgres_session::is_full_error,
+    postgres_session::is_too_many_connections,
     postgres_url::PostgresTarget,
 };
 
@@ -51,7 +51,7 @@ pub(super) async fn watch(state: Weak<ConnectionState>, target: PostgresTarget) 
         // The pool does not answer. It may only be busy, so try a new connection. If the server accepts it or is
         // merely full, there is an outage only once the pool has been silent for `STUCK_AFTER`.
         let cause = match probe_postgres(&target, CONNECT_TIMEOUT).await {
-            Err(cause) if !is_full_error(&cause) => cause.to_string(),
+            Err(cause) if !is_too_many_connections(&cause) => cause.to_string(),
             _ if last_answer.elapsed() > STUCK_AFTER => "its open connections do not answer".into(),
             _ => continue,
         };

@@ -12,7 +12,7 @@ use sea_orm::{
 };
 use tokio::sync::{mpsc, oneshot};
 
-use super::connection::{DbConnection, LONG_TIMEOUT, SHORT_TIMEOUT, timeout_for};
+use super::connection::{DbConnection, LONG_TIMEOUT, SHORT_TIMEOUT, timeout_for_statements};
 use crate::{
     store::{
         Result, StoreError,
@@ -61,7 +61,7 @@ impl Writer {
     }
 
     pub fn with_timeout_for(&self, statements: usize) -> Self {
-        Self { timeout: timeout_for(statements), ..self.clone() }
+        Self { timeout: timeout_for_statements(statements), ..self.clone() }
     }
 
     /// Runs `work` atomically, and returns once it is durable. An error rolls back all of it.
@@ -221,7 +221,7 @@ async fn commit_batch(
 ) -> Result<Vec<bool>> {
     // A batch of only tokens needs no explicit transaction. If one token is a duplicate, nothing was inserted, and
     // the slower path below finds out which token it is.
-    if operations.is_empty() && insert::insert_all(database, &rows).await? {
+    if operations.is_empty() && insert::insert_all_or_none(database, &rows).await? {
         return Ok(vec![true; rows.len()]);
     }
 

@@ -97,7 +97,7 @@ pub(in crate::store) async fn read_state(database: &impl ConnectionTrait) -> Res
 }
 
 /// Takes the registry lock, which orders all writes to the registry and the keys, and returns the new generation.
-pub(in crate::store) async fn next_generation(transaction: &DatabaseTransaction) -> Result<i64> {
+pub(in crate::store) async fn lock_and_advance_generation(transaction: &DatabaseTransaction) -> Result<i64> {
     let raised = Expr::col(state::Column::Generation).add(1);
     state::Entity::update_many().col_expr(state::Column::Generation, raised).exec(transaction).await?;
     let number = read_state(transaction).await?.generation;

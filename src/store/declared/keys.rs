@@ -6,7 +6,7 @@ use sea_orm::{
 };
 
 use super::{
-    generations::{next_generation, read_state},
+    generations::{lock_and_advance_generation, read_state},
     tombstones,
 };
 use crate::{
@@ -27,7 +27,7 @@ pub(in crate::store) fn to_row(key: SealedSigningKey) -> Result<signing_key::Act
         created_at: Set(key.created_at.0),
         signs_from: Set(key.schedule.signs_from.0),
         signs_until: Set(key.schedule.signs_until.map(|time| time.0)),
-        kept_for: Set(key.schedule.kept_for.seconds()),
+        kept_for: Set(key.schedule.longest_token_lifetime.seconds()),
         revoked_at: Set(key.schedule.revoked_at.map(|time| time.0)),
     })
 }
@@ -90,7 +90,7 @@ impl Store {
     ) -> Result<()> {
         let written = self.writer.write(move |transaction| {
             Box::pin(async move {
-                next_generation(transaction).await?;
+                lock_and_advance_generation(transaction).await?;
                 let before = signing_keys(transaction).await?;
                 let mut after = before.clone();
                 edit(&mut after);
@@ -146,7 +146,7 @@ pub(in crate::store) async fn signing_keys(database: &impl ConnectionTrait) -> R
                 schedule: KeySchedule {
                     signs_from: Timestamp(row.signs_from),
                     signs_until: row.signs_until.map(Timestamp),
-                    kept_for: Period::from_secs(row.kept_for.unsigned_abs()),
+                    longest_token_lifetime: Period::from_secs(row.kept_for.unsigned_abs()),
                     revoked_at: row.revoked_at.map(Timestamp),
                 },
             })

@@ -1,6 +1,6 @@
 //! What a process loads into memory: the declared objects, the served revision and the keys.
 //!
-//! Every write to these first calls `generations::next_generation`. That locks the single row of the table `state`
+//! Every write to these first calls `generations::lock_and_advance_generation`. That locks the single row of the table `state`
 //! until the transaction ends, which is called the registry lock.
 
 pub(super) mod generations;

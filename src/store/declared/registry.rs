@@ -8,7 +8,7 @@ use sea_orm::{
 };
 
 use super::{
-    generations::{Continuity, next_generation, read_state},
+    generations::{Continuity, lock_and_advance_generation, read_state},
     keys,
     revisions::add_revision,
     tombstones,
@@ -38,7 +38,7 @@ const SMALL_CHANGE_LIMIT: usize = 100;
 pub struct RegistryChanges {
     pub generation: Generation,
     /// Whether `records` is the whole registry, which replaces what the process had.
-    pub complete: bool,
+    pub is_whole_registry: bool,
     /// Whether the database has lost writes that the process had seen.
     pub was_rewound: bool,
     /// The objects that changed, including retired ones.
@@ -111,7 +111,7 @@ pub struct ChangeSet {
 impl Store {
     /// Reads all declared objects, the served revision and the signing keys.
     pub async fn read_registry(&self) -> Result<RegistryChanges> {
-        self.changes_since(Generation::default()).await
+        self.registry_changes_since(Generation::default()).await
     }
 
     /// Reads what has changed after the generation `seen`.
@@ -119,7 +119,7 @@ impl Store {
     /// An emergency stop takes effect only when this returns, so the first attempt has a short timeout and reads few
     /// records. If it finds more records or times out, a second attempt reads everything that changed, with a long
     /// timeout. A timeout may mean a dead connection or just a slow read, so that attempt gets another connection.
-    pub async fn changes_since(&self, seen: Generation) -> Result<RegistryChanges> {
+    pub async fn registry_changes_since(&self, seen: Generation) -> Result<RegistryChanges> {
         if seen != Generation::default() {
             let started = Instant::now();
             match self.changes_within(SHORT_TIMEOUT, seen, Some(SMALL_CHANGE_LIMIT as u64 + 1)).await {
@@ -169,7 +169,7 @@ impl Store {
     }
 
     /// Applies all writes in one transaction. Fails with `Conflict` if the registry has changed since `changes.base`.
-    pub async fn commit(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
+    pub async fn commit_registry_changes(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
         let writer = self.writer.with_timeout_for(changes.writes.len());
         writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
     }
@@ -186,7 +186,10 @@ impl Store {
             .write(move |transaction| {
                 Box::pin(async move {
                     let update = declaration::Entity::update_many()
-                        .col_expr(Column::Generation, Expr::val(next_generation(transaction).await?))
+                        .col_expr(
+                            Column::Generation,
+                            Expr::val(lock_and_advance_generation(transaction).await?),
+                        )
                         .col_expr(Column::UnusedUntil, Expr::val(None::<i64>));
                     Ok(update.filter(Column::Id.eq(id.0)).exec(transaction).await.map(drop)?)
                 })
@@ -212,7 +215,7 @@ pub(in crate::store) async fn read_changes(
     let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(snapshot).await?;
     Ok(RegistryChanges {
         generation: current,
-        complete,
+        is_whole_registry: complete,
         was_rewound: continuity == Continuity::Rewound,
         records: to_records(rows.limit(limit).all(snapshot).await?).await?,
         revision: revision.map(to_revision).transpose()?,
@@ -249,7 +252,7 @@ pub(in crate::store) async fn delete_declarations(
 }
 
 async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Timestamp) -> Result<()> {
-    let generation = next_generation(transaction).await?;
+    let generation = lock_and_advance_generation(transaction).await?;
     // This transaction has just incremented the counter, so the previous generation must be the planned one.
     if Generation::read(transaction, generation - 1).await? != changes.base {
         return Err(StoreError::Conflict);

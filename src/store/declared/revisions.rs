@@ -30,7 +30,7 @@ pub struct Provenance {
     /// What changed, for display.
     pub summary: Value,
     /// `server` and `plugins` as they were written, if they have changed.
-    pub settings: Option<Value>,
+    pub changed_settings: Option<Value>,
 }
 
 /// An entry in the history of the config.
@@ -49,14 +49,14 @@ impl Store {
         let applied = rows.all(&self.readers).await?.into_iter().map(|row| {
             let summary = serde_json::from_str(&row.summary)?;
             let provenance =
-                Provenance { replica: row.replica, commit: row.git_commit, summary, settings: None };
+                Provenance { replica: row.replica, commit: row.git_commit, summary, changed_settings: None };
             Ok(AppliedRevision { number: row.id, hash: row.hash, at: Timestamp(row.applied_at), provenance })
         });
         applied.collect()
     }
 
     /// Whether the history contains a revision with this hash.
-    pub async fn has_served(&self, hash: &str) -> Result<bool> {
+    pub async fn has_ever_served_revision(&self, hash: &str) -> Result<bool> {
         let rows = revision::Entity::find().select_only().column(revision::Column::Id);
         let query = rows.filter(revision::Column::Hash.eq(hash)).limit(1).into_query();
         Ok(self.readers.query_one(&query).await?.is_some())
@@ -82,7 +82,7 @@ impl Store {
         for row in rows.all(&self.readers).await? {
             let summary = serde_json::from_str(&row.summary.unwrap_or_default())?;
             let provenance =
-                Provenance { replica: row.replica, commit: row.git_commit, summary, settings: None };
+                Provenance { replica: row.replica, commit: row.git_commit, summary, changed_settings: None };
             history.push(AppliedRevision {
                 number: row.revision,
                 hash: row.hash,
@@ -129,7 +129,7 @@ async fn add_settings(
     provenance: Provenance,
     now: Timestamp,
 ) -> Result<()> {
-    let Some(written) = provenance.settings else { return Ok(()) };
+    let Some(written) = provenance.changed_settings else { return Ok(()) };
     settings_change::Entity::delete_many()
         .filter(settings_change::Column::AppliedAt.lt((now - SETTINGS_RETENTION).0))
         .exec(transaction)

@@ -37,11 +37,11 @@ pub struct ActivityInterval {
 }
 
 impl Store {
-    pub fn count_token(&self) {
+    pub fn buffer_issued_token_count(&self) {
         self.buffers.activity.tokens.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub fn count_refusal(&self) {
+    pub fn buffer_refusal_count(&self) {
         self.buffers.activity.refusals.fetch_add(1, Ordering::Relaxed);
     }
 

@@ -52,7 +52,7 @@ impl Store {
     }
 
     /// Writes the events that commands recorded to this server's log. If replicas race, only one logs each event.
-    pub async fn log_command_events(&self) -> Result<()> {
+    pub async fn log_audit_events_of_commands(&self) -> Result<()> {
         let unlogged = Entity::find().select_only().column(Column::Id).filter(Column::Logged.eq(false));
         let unlogged = unlogged.limit(ROWS_PER_STATEMENT as u64).into_query();
         // There is usually nothing to log, and a read finds that out without the write lock.
@@ -87,7 +87,7 @@ pub(in crate::store) async fn insert(database: &impl ConnectionTrait, events: &[
                 through: Set(actor.through),
                 request_id: Set(actor.request_id),
                 ip: Set(actor.ip),
-                logged: Set(AuditEvent::can_be_logged()),
+                logged: Set(AuditEvent::process_has_log()),
             });
         Entity::insert_many(rows).exec_without_returning(database).await?;
     }

@@ -12,8 +12,8 @@ use crate::{
     store::{
         Result, Store,
         db::entity::{account, declaration, logout, session},
-        declared::generations::next_generation,
-        users::{accounts, logouts::make_due},
+        declared::generations::lock_and_advance_generation,
+        users::{accounts, logouts::make_logouts_due},
     },
 };
 
@@ -113,7 +113,7 @@ impl StopStatements {
             .await?;
         if let Some(sessions) = self.sessions {
             session::Entity::delete_many().filter(sessions.rows).exec(transaction).await?;
-            make_due(transaction, sessions.logouts).await?;
+            make_logouts_due(transaction, sessions.logouts).await?;
         }
         Ok(())
     }
@@ -122,12 +122,12 @@ impl StopStatements {
 impl Store {
     /// Disables or enables the target. Disabling a user also ends their sessions permanently.
     pub async fn set_disabled(&self, target: &StopTarget, disabled: bool) -> Result<()> {
-        self.stop(StopStatements::disabling(target, disabled)).await
+        self.apply_emergency_stop(StopStatements::disabling(target, disabled)).await
     }
 
     /// Gives the target new epochs, which invalidates its tokens, sessions and approvals.
     pub async fn renew_epochs(&self, target: &StopTarget) -> Result<()> {
-        self.stop(StopStatements::revoking(target)).await
+        self.apply_emergency_stop(StopStatements::revoking(target)).await
     }
 
     /// Removes an account's link to the user's ids at the provider, so that the next user who signs in with this
@@ -136,16 +136,18 @@ impl Store {
         let stop = StopStatements::revoking(&StopTarget::User(sub.clone()));
         let write = self.writer.write(|transaction| {
             Box::pin(async move {
-                stop.apply(transaction, next_generation(transaction).await?).await?;
+                stop.apply(transaction, lock_and_advance_generation(transaction).await?).await?;
                 accounts::remove_link(transaction, &sub).await
             })
         });
         write.await
     }
 
-    async fn stop(&self, stop: StopStatements) -> Result<()> {
+    async fn apply_emergency_stop(&self, stop: StopStatements) -> Result<()> {
         let write = self.writer.write(|transaction| {
-            Box::pin(async move { stop.apply(transaction, next_generation(transaction).await?).await })
+            Box::pin(
+                async move { stop.apply(transaction, lock_and_advance_generation(transaction).await?).await },
+            )
         });
         write.await
     }

@@ -15,7 +15,7 @@ use crate::{
             account, activity, approval, audit_event, client_use, counter, declaration, former_epoch, grant,
             logout, refusal, replica, revision, revocation, session, token, tombstone, transient_value,
         },
-        declared::{generations::next_generation, registry::delete_declarations},
+        declared::{generations::lock_and_advance_generation, registry::delete_declarations},
         users::accounts::is_unlinked,
     },
 };
@@ -45,8 +45,11 @@ impl Store {
 
         macro_rules! expired {
             ($table:ident by $key:ident) => {
-                self.delete_all::<$table::Entity>($table::Column::$key, $table::Column::ExpiresAt.lt(cutoff))
-                    .await?
+                self.delete_in_batches::<$table::Entity>(
+                    $table::Column::$key,
+                    $table::Column::ExpiresAt.lt(cutoff),
+                )
+                .await?
             };
         }
         Ok(expired!(token by Id)
@@ -58,20 +61,24 @@ impl Store {
             + expired!(transient_value by Digest)
             + expired!(tombstone by Name)
             + expired!(former_epoch by Epoch)
-            + in_batches(|| self.retire_unused(cutoff)).await?
+            + in_batches(|| self.retire_unused_clients(cutoff)).await?
             + expired!(counter by Digest)
             + expired!(replica by Id)
-            + self.delete_all::<client_use::Entity>(client_use::Column::Name, old_uses).await?
-            + self.delete_all::<account::Entity>(account::Column::Sub, inactive_accounts(now)).await?
-            + self.delete_all::<revision::Entity>(revision::Column::Id, old_revisions).await?
-            + self.delete_all::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
-            + self.delete_all::<refusal::Entity>(refusal::Column::Id, old_refusals).await?
-            + self.delete_all::<activity::Entity>(activity::Column::Start, old_activity).await?
+            + self.delete_in_batches::<client_use::Entity>(client_use::Column::Name, old_uses).await?
+            + self.delete_in_batches::<account::Entity>(account::Column::Sub, inactive_accounts(now)).await?
+            + self.delete_in_batches::<revision::Entity>(revision::Column::Id, old_revisions).await?
+            + self.delete_in_batches::<audit_event::Entity>(audit_event::Column::Id, old_events).await?
+            + self.delete_in_batches::<refusal::Entity>(refusal::Column::Id, old_refusals).await?
+            + self.delete_in_batches::<activity::Entity>(activity::Column::Start, old_activity).await?
             + in_batches(|| self.delete_retired(cutoff)).await?)
     }
 
     /// Deletes the rows that match `expired`, in batches. `key` is the table's primary key.
-    async fn delete_all<E: EntityTrait>(&self, key: E::Column, expired: impl Into<Condition>) -> Result<u64> {
+    async fn delete_in_batches<E: EntityTrait>(
+        &self,
+        key: E::Column,
+        expired: impl Into<Condition>,
+    ) -> Result<u64> {
         let expired = expired.into();
         let batch =
             E::find().select_only().column(key).filter(expired.clone()).limit(BATCH_SIZE).into_query();
@@ -86,7 +93,7 @@ impl Store {
     }
 
     /// Retires one batch of the self-registered clients that were never used.
-    async fn retire_unused(&self, cutoff: i64) -> Result<u64> {
+    async fn retire_unused_clients(&self, cutoff: i64) -> Result<u64> {
         use declaration::Column;
         let lapsed = || Condition::all().add(Column::UnusedUntil.lt(cutoff)).add(Column::UndoUntil.is_null());
         let batch = declaration::Entity::find()
@@ -105,7 +112,7 @@ impl Store {
         self.writer
             .write(|transaction| {
                 Box::pin(async move {
-                    let generation = Expr::val(next_generation(transaction).await?);
+                    let generation = Expr::val(lock_and_advance_generation(transaction).await?);
                     Ok(retire.col_expr(Column::Generation, generation).exec(transaction).await?.rows_affected)
                 })
             })
@@ -125,7 +132,7 @@ impl Store {
         self.writer
             .write(|transaction| {
                 Box::pin(async move {
-                    next_generation(transaction).await?;
+                    lock_and_advance_generation(transaction).await?;
                     delete_declarations(transaction, expired).await
                 })
             })

@@ -32,13 +32,13 @@ pub struct StoredGrant {
     pub user: Option<UserBinding>,
     /// The fingerprint of the local user's password. A grant that was stored without it, such as an imported one,
     /// gets it just before that password changes.
-    pub password: Option<Digest>,
+    pub password_fingerprint: Option<Digest>,
     /// The digest of the session whose logout revokes the grant.
     pub session: Option<Digest>,
     pub terms: GrantTerms,
     pub approval: Option<ApprovalId>,
     /// The token from which this grant was derived. The grant is valid only while that token is.
-    pub parent: Option<TokenId>,
+    pub parent_token: Option<TokenId>,
     /// The user can disable the grant, and enable it again.
     pub enabled: bool,
     pub attributes: Vec<GrantAttribute>,
@@ -49,18 +49,18 @@ pub struct StoredGrant {
 }
 
 impl StoredGrant {
-    /// A grant that is not stored yet. `Store::issue` sets its id and its expiry.
+    /// A grant that is not stored yet. `Store::issue_in_grant` sets its id and its expiry.
     pub fn new(client: RecordBinding, user: Option<UserBinding>, terms: GrantTerms, now: Timestamp) -> Self {
         Self {
             id: GrantId(0),
             public_id: random::uuid(),
             client,
             user,
-            password: None,
+            password_fingerprint: None,
             session: None,
             terms,
             approval: None,
-            parent: None,
+            parent_token: None,
             enabled: true,
             attributes: Vec::new(),
             created_at: now,
@@ -84,7 +84,7 @@ pub struct TokenToConsume {
     pub grace_from: Option<Timestamp>,
 }
 
-/// The result of `Store::issue`.
+/// The result of `Store::issue_in_grant`.
 #[must_use]
 #[derive(PartialEq, Eq)]
 pub enum IssueOutcome {
@@ -101,7 +101,7 @@ enum GrantWrite {
 
 impl Store {
     /// Stores new tokens in a grant. The code or refresh token is consumed in the same transaction.
-    pub async fn issue(
+    pub async fn issue_in_grant(
         &self,
         target: TargetGrant,
         new: &[NewToken<'_>],
@@ -245,7 +245,7 @@ async fn issue(
             }
             grant::Entity::update_many()
                 .col_expr(grant::Column::RenewedAt, Expr::val(now.0))
-                .col_expr(grant::Column::ExpiresAt, at_least(grant::Column::ExpiresAt, last_expiry))
+                .col_expr(grant::Column::ExpiresAt, sql_greatest(grant::Column::ExpiresAt, last_expiry))
                 .filter(grant::Column::Id.eq(id.0))
                 .exec(transaction)
                 .await?;
@@ -256,7 +256,7 @@ async fn issue(
     // The tokens of one response share this number, by which the APIs find the ID token of an access token.
     let batch = rand::random::<u32>().into();
     let rows: Vec<_> = rows.into_iter().map(|row| row.in_grant(Some(id), batch)).collect();
-    let may_exist: Vec<_> = rows.iter().map(TokenRow::may_repeat).collect();
+    let may_exist: Vec<_> = rows.iter().map(TokenRow::may_already_be_stored).collect();
     let inserted = insert::insert_new(transaction, rows).await?;
     let all_stored = inserted.into_iter().zip(may_exist).all(|(inserted, may_exist)| inserted || may_exist);
     if all_stored { Ok(IssueOutcome::Done) } else { Err(StoreError::DuplicateToken) }
@@ -278,14 +278,14 @@ async fn consume_token(
         .add_option(to_consume.grace_from.map(|from| Column::SpentAt.gte(from.0)));
     let update = token::Entity::update_many()
         .col_expr(Column::SpentAt, Func::coalesce([Expr::col(Column::SpentAt), Expr::val(now.0)]).into())
-        .col_expr(Column::ExpiresAt, at_least(Column::ExpiresAt, keep_until))
+        .col_expr(Column::ExpiresAt, sql_greatest(Column::ExpiresAt, keep_until))
         .filter(Column::Id.eq(to_consume.token.0))
         .filter(usable);
     Ok(update.exec(transaction).await?.rows_affected == 1)
 }
 
 /// The SQL for the greater of `column` and `value`, which works on both databases.
-pub(in crate::store) fn at_least(column: impl ColumnTrait, value: i64) -> Expr {
+pub(in crate::store) fn sql_greatest(column: impl ColumnTrait, value: i64) -> Expr {
     Expr::case(Expr::col(column).lt(value), value).finally(Expr::col(column)).into()
 }
 
@@ -304,11 +304,11 @@ pub(in crate::store) fn to_grant(row: grant::Model) -> Result<StoredGrant> {
         public_id: row.public_id,
         client: RecordBinding::from_columns(row.client, row.client_epoch),
         user,
-        password: row.password.map(to_digest).transpose()?,
+        password_fingerprint: row.password.map(to_digest).transpose()?,
         session: row.session.map(to_digest).transpose()?,
         terms: serde_json::from_str(&row.terms)?,
         approval: row.approval.map(ApprovalId),
-        parent: row.parent_token.map(TokenId),
+        parent_token: row.parent_token.map(TokenId),
         enabled: row.enabled,
         attributes: serde_json::from_str(&row.attributes)?,
         created_at: Timestamp(row.created_at),
@@ -325,11 +325,11 @@ pub(in crate::store) fn to_row(grant: &StoredGrant) -> Result<grant::ActiveModel
         client_epoch: Set(grant.client.epoch.0),
         user_sub: Set(grant.user.as_ref().map(|user| user.sub.clone()).unwrap_or_default()),
         user_epoch: Set(grant.user.as_ref().map_or(0, |user| user.epoch.0)),
-        password: Set(grant.password.map(|digest| digest.0.to_vec())),
+        password: Set(grant.password_fingerprint.map(|digest| digest.0.to_vec())),
         session: Set(grant.session.map(|digest| digest.0.to_vec())),
         terms: Set(serde_json::to_string(&grant.terms)?),
         approval: Set(grant.approval.map(|id| id.0)),
-        parent_token: Set(grant.parent.map(|id| id.0)),
+        parent_token: Set(grant.parent_token.map(|id| id.0)),
         enabled: Set(grant.enabled),
         attributes: Set(serde_json::to_string(&grant.attributes)?),
         revoked: Set(false),

@@ -66,14 +66,17 @@ impl TokenRow {
 
     /// Whether an equal token may already be stored. A retried refresh gets the same new refresh token, and two ID
     /// tokens from the same second can be equal.
-    pub fn may_repeat(&self) -> bool {
+    pub fn may_already_be_stored(&self) -> bool {
         matches!(self.kind, TokenKind::Refresh | TokenKind::Id)
     }
 }
 
 /// Inserts all rows with one statement that commits by itself. If any row already exists, it inserts none and returns
 /// false.
-pub(in crate::store) async fn insert_all(pool: &DatabaseConnection, rows: &[TokenRow]) -> Result<bool> {
+pub(in crate::store) async fn insert_all_or_none(
+    pool: &DatabaseConnection,
+    rows: &[TokenRow],
+) -> Result<bool> {
     let insert = token::Entity::insert_many(rows.iter().map(|token| token.row.clone()));
     match insert.exec_without_returning(pool).await {
         Err(error) if matches!(error.sql_err(), Some(SqlErr::UniqueConstraintViolation(_))) => Ok(false),

@@ -60,21 +60,24 @@ pub(in crate::store) struct TokenWithClientStatus {
 
 impl Store {
     /// Stores a token that belongs to no grant.
-    pub async fn insert_token(&self, new: &NewToken<'_>) -> Result<()> {
+    pub async fn insert_token_without_grant(&self, new: &NewToken<'_>) -> Result<()> {
         self.writer.insert_token(TokenRow::new(new)?).await
     }
 
     pub async fn find_token(&self, digest: Digest) -> Result<Option<StoredToken>> {
-        self.load_grant_of(self.batch_readers.tokens.find(digest).await?).await
+        self.with_grant_and_status(self.batch_readers.tokens.find(digest).await?).await
     }
 
     pub async fn find_token_by_id(&self, id: TokenId) -> Result<Option<StoredToken>> {
         let found = tokens_where(token::Column::Id.eq(id.0)).all(&self.readers).await?;
-        self.load_grant_of(found.into_iter().next()).await
+        self.with_grant_and_status(found.into_iter().next()).await
     }
 
     /// Completes a token's row with its grant and its status.
-    async fn load_grant_of(&self, found: Option<TokenWithClientStatus>) -> Result<Option<StoredToken>> {
+    async fn with_grant_and_status(
+        &self,
+        found: Option<TokenWithClientStatus>,
+    ) -> Result<Option<StoredToken>> {
         let Some(TokenWithClientStatus { token, is_client_valid }) = found else { return Ok(None) };
         let grant = match token.grant_id {
             None => None,
@@ -98,7 +101,7 @@ impl Store {
     }
 
     /// The status of a JWT that has no row.
-    pub async fn revocation_status(&self, client: RecordBinding, jti: &str) -> Result<RevocationStatus> {
+    pub async fn status_of_unstored_jwt(&self, client: RecordBinding, jti: &str) -> Result<RevocationStatus> {
         let (revocation, is_client_valid) = tokio::try_join!(
             self.batch_readers.revocations.find(jti.to_owned()),
             self.is_in_service(client)

@@ -20,7 +20,7 @@ pub struct LiveToken {
     pub kind: TokenKind,
     pub grant: Option<GrantId>,
     /// A number that the tokens of one response share.
-    pub batch: i64,
+    pub response_batch: i64,
     pub claims: AccessClaims,
     pub sealed: Option<String>,
     pub usage: Option<TokenUsage>,
@@ -43,7 +43,7 @@ pub(in crate::store) fn to_live_token(row: token::Model) -> Result<LiveToken> {
         id: TokenId(row.id),
         kind: parse_variant(row.kind)?,
         grant: row.grant_id.map(GrantId),
-        batch: row.batch,
+        response_batch: row.batch,
         claims: serde_json::from_str(&row.claims)?,
         sealed: row.sealed,
         usage: row.use_limit.map(|limit| TokenUsage { limit, count: row.uses }),
@@ -68,7 +68,7 @@ impl Store {
         for token in &tokens {
             if let (TokenKind::Access, Some(grant)) = (token.kind, token.grant) {
                 grants.push(grant.0);
-                batches.push(token.batch);
+                batches.push(token.response_batch);
             }
         }
 

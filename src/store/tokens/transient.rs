@@ -31,7 +31,7 @@ impl Store {
 
     /// Stores a value unless one exists, and returns whether it did. If callers race, exactly one succeeds, so this
     /// serves as a replay cache.
-    pub async fn put_if_absent(
+    pub async fn put_transient_if_absent(
         &self,
         key: Digest,
         contents: String,

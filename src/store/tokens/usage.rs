@@ -35,7 +35,7 @@ impl Store {
     }
 
     /// Writes the buffered uses of tokens and clients.
-    pub async fn flush_uses(&self) -> Result<()> {
+    pub async fn flush_token_and_client_uses(&self) -> Result<()> {
         let uses = std::mem::take(&mut *self.buffers.tokens.0.lock().unwrap_or_else(PoisonError::into_inner));
         let mut by_time = BTreeMap::<_, Vec<_>>::new();
         for (id, time) in uses {

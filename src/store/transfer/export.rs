@@ -33,12 +33,12 @@ pub struct ExportSnapshot {
 }
 
 impl Store {
-    pub async fn snapshot(&self, now: Timestamp) -> Result<ExportSnapshot> {
+    pub async fn begin_export(&self, now: Timestamp) -> Result<ExportSnapshot> {
         let begin = async {
             let transaction = self.begin_snapshot_read().await?;
             // The transaction idles while a slow consumer reads the export. That is safe, because it holds no lock
             // that a write needs.
-            if self.is_shared() {
+            if self.is_postgres() {
                 transaction.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = 0").await?;
             }
             Ok(ExportSnapshot { connection: self.readers.clone(), transaction, now })

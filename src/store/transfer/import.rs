@@ -25,7 +25,7 @@ use crate::{
             writer,
         },
         declared::{
-            generations::next_generation,
+            generations::lock_and_advance_generation,
             keys,
             registry::{apply_writes, find_retired, read_changes},
             tombstones,
@@ -54,7 +54,7 @@ pub struct ImportTransaction {
 pub struct ImportedToken<'a> {
     pub token: NewToken<'a>,
     pub grant: Option<GrantId>,
-    pub batch: i64,
+    pub response_batch: i64,
     pub uses: i64,
 }
 
@@ -65,7 +65,11 @@ impl Store {
         connection
             .with_timeout(LONG_TIMEOUT, async {
                 let transaction = writer::begin(&connection.pool()).await?;
-                Ok(ImportTransaction { generation: next_generation(&transaction).await?, transaction, now })
+                Ok(ImportTransaction {
+                    generation: lock_and_advance_generation(&transaction).await?,
+                    transaction,
+                    now,
+                })
             })
             .await
     }
@@ -243,7 +247,7 @@ impl ImportTransaction {
     pub async fn add_tokens(&self, new: &[ImportedToken<'_>]) -> Result<Vec<bool>> {
         let rows = new.iter().map(|imported| {
             Ok(TokenRow::new(&imported.token)?
-                .in_grant(imported.grant, imported.batch)
+                .in_grant(imported.grant, imported.response_batch)
                 .with_uses(imported.uses))
         });
         insert::insert_new(&self.transaction, rows.collect::<Result<_>>()?).await

@@ -30,7 +30,7 @@ pub struct Account {
     /// identifies users. The same `sub` from another authority is another user.
     pub authority: String,
     /// The provider's claims before they are mapped, so that a change to the mapping takes effect at once.
-    pub assertion: JsonObject,
+    pub unmapped_claims: JsonObject,
     pub disabled: bool,
     pub signed_in_at: Timestamp,
     /// The verified email address, in lower case. It is used only to find the account.
@@ -39,7 +39,14 @@ pub struct Account {
 
 impl Account {
     pub fn new(authority: String, assertion: JsonObject, email: Option<String>, now: Timestamp) -> Self {
-        Self { epoch: Epoch::random(), authority, assertion, disabled: false, signed_in_at: now, email }
+        Self {
+            epoch: Epoch::random(),
+            authority,
+            unmapped_claims: assertion,
+            disabled: false,
+            signed_in_at: now,
+            email,
+        }
     }
 
     /// Whether the account is from this authority. A trailing slash on an issuer is ignored.
@@ -57,22 +64,22 @@ impl Account {
     /// Reserves the account for the user who has one of these ids at the provider. Without ids, it stays unlinked.
     pub fn link_to(&mut self, upstream_ids: Vec<String>) {
         if !upstream_ids.is_empty() {
-            self.assertion.insert(LINK_MEMBER.into(), upstream_ids.into());
+            self.unmapped_claims.insert(LINK_MEMBER.into(), upstream_ids.into());
         }
     }
 
-    pub fn is_linked(&self) -> bool {
+    pub fn is_linked_to_upstream_id(&self) -> bool {
         !self.upstream_ids().is_empty()
     }
 
     fn upstream_ids(&self) -> Vec<&str> {
-        self.assertion.get(LINK_MEMBER).map(strings_in).unwrap_or_default()
+        self.unmapped_claims.get(LINK_MEMBER).map(strings_in).unwrap_or_default()
     }
 
     /// Whether `login` may use this account: the account is unlinked, or shares an upstream id with `login`.
     fn accepts_login(&self, login: &Self) -> bool {
         let login_ids = login.upstream_ids();
-        !self.is_linked() || self.upstream_ids().iter().any(|id| login_ids.contains(id))
+        !self.is_linked_to_upstream_id() || self.upstream_ids().iter().any(|id| login_ids.contains(id))
     }
 }
 
@@ -138,7 +145,7 @@ async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account
 
 pub(in crate::store) async fn remove_link(transaction: &DatabaseTransaction, sub: &str) -> Result<()> {
     let mut account = read_for_update(transaction, sub).await?;
-    account.assertion.remove(LINK_MEMBER);
+    account.unmapped_claims.remove(LINK_MEMBER);
     update(transaction, sub, &account).await
 }
 
@@ -181,7 +188,7 @@ pub(in crate::store) fn to_account(row: account::Model) -> Result<Account> {
     Ok(Account {
         epoch: Epoch(row.epoch),
         authority: row.authority,
-        assertion: serde_json::from_str(&row.assertion)?,
+        unmapped_claims: serde_json::from_str(&row.assertion)?,
         disabled: row.disabled,
         signed_in_at: Timestamp(row.signed_in_at),
         email: row.email,
@@ -193,12 +200,12 @@ pub(in crate::store) fn to_row(sub: &str, account: &Account) -> Result<account::
         sub: Set(sub.to_owned()),
         epoch: Set(account.epoch.0),
         authority: Set(account.authority.clone()),
-        assertion: Set(serde_json::to_string(&account.assertion)?),
+        assertion: Set(serde_json::to_string(&account.unmapped_claims)?),
         disabled: Set(account.disabled),
         signed_in_at: Set(account.signed_in_at.0),
         email: Set(account.email.clone()),
         findable_by: Set(search_text(
-            [sub].into_iter().chain(account.assertion.values().flat_map(strings_in)),
+            [sub].into_iter().chain(account.unmapped_claims.values().flat_map(strings_in)),
         )),
     })
 }

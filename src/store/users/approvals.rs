@@ -136,7 +136,7 @@ impl Store {
     }
 
     /// Stores an approval. Its scopes replace those of an earlier approval.
-    pub async fn approve(
+    pub async fn upsert_approval(
         &self,
         user: &UserBinding,
         client: RecordBinding,
@@ -178,7 +178,7 @@ impl Store {
 
     /// Deletes the user's approvals of a client, and revokes every grant that the user gave it. Each of `approvals`
     /// gets a tombstone.
-    pub async fn withdraw_client(
+    pub async fn withdraw_access_of_client(
         &self,
         user: &UserBinding,
         client: RecordId,

@@ -20,7 +20,7 @@ pub enum UserItemKind {
     Tokens(&'static [TokenKind]),
     Grants,
     /// The grants that came from this approval.
-    GrantsOf(ApprovalId),
+    GrantsFromApproval(ApprovalId),
     Approvals,
 }
 
@@ -65,20 +65,23 @@ impl Store {
     ) -> Result<Vec<i64>> {
         match kind {
             UserItemKind::Tokens(kinds) => {
-                self.ids(tokens_of(grants_of(user, now), kinds, now), token::Column::Id, after, limit).await
+                self.page_of_ids(tokens_of(grants_of(user, now), kinds, now), token::Column::Id, after, limit)
+                    .await
             }
-            UserItemKind::Grants => self.ids(grants_of(user, now), grant::Column::Id, after, limit).await,
-            UserItemKind::GrantsOf(approval) => {
+            UserItemKind::Grants => {
+                self.page_of_ids(grants_of(user, now), grant::Column::Id, after, limit).await
+            }
+            UserItemKind::GrantsFromApproval(approval) => {
                 let grants = grants_of(user, now).filter(grant::Column::Approval.eq(approval.0));
-                self.ids(grants, grant::Column::Id, after, limit).await
+                self.page_of_ids(grants, grant::Column::Id, after, limit).await
             }
             UserItemKind::Approvals => {
-                self.ids(approvals_of(user, now), approval::Column::Id, after, limit).await
+                self.page_of_ids(approvals_of(user, now), approval::Column::Id, after, limit).await
             }
         }
     }
 
-    async fn ids<E: EntityTrait>(
+    async fn page_of_ids<E: EntityTrait>(
         &self,
         rows: sea_orm::Select<E>,
         id: E::Column,

@@ -13,7 +13,7 @@ use crate::{
     store::{
         Result, Store,
         db::entity::{declaration, logout, session},
-        tokens::grants::at_least,
+        tokens::grants::sql_greatest,
     },
 };
 
@@ -26,7 +26,7 @@ pub struct BackchannelLogout {
     pub client: RecordId,
     pub user_sub: String,
     /// The `sub` by which the client knows the user.
-    pub known_as: String,
+    pub sub_known_to_client: String,
 }
 
 /// A back-channel logout that should be sent now.
@@ -46,7 +46,7 @@ impl Store {
             session: Set(new.session_id),
             client: Set(new.client.0),
             user_sub: Set(new.user_sub),
-            known_as: Set(new.known_as),
+            known_as: Set(new.sub_known_to_client),
             due_at: Set(None),
             attempts: Set(0),
             expires_at: Set(expires.0),
@@ -76,7 +76,7 @@ impl Store {
                 session_id: row.session,
                 client: RecordId(row.client),
                 user_sub: row.user_sub,
-                known_as: row.known_as,
+                sub_known_to_client: row.known_as,
             },
         });
         Ok(rows.collect())
@@ -89,7 +89,7 @@ impl Store {
         let update = logout::Entity::update_many()
             .col_expr(Column::DueAt, Expr::val(retry.0))
             .col_expr(Column::Attempts, Expr::val(due.attempts + 1))
-            .col_expr(Column::ExpiresAt, at_least(Column::ExpiresAt, (retry + OVERDUE_RETENTION).0))
+            .col_expr(Column::ExpiresAt, sql_greatest(Column::ExpiresAt, (retry + OVERDUE_RETENTION).0))
             .filter(Column::Id.eq(due.id))
             .filter(Column::Attempts.eq(due.attempts));
         Ok(self.writer.execute(update.into_query()).await? == 1)
@@ -102,7 +102,7 @@ impl Store {
 }
 
 /// Keeps a session's logouts until `until`, because the session has been renewed.
-pub(in crate::store) async fn extend_expiry(
+pub(in crate::store) async fn extend_logout_expiry(
     database: &impl ConnectionTrait,
     session_id: &str,
     until: Timestamp,
@@ -112,7 +112,7 @@ pub(in crate::store) async fn extend_expiry(
 }
 
 /// Makes the selected logouts due, because their sessions have ended.
-pub(in crate::store) async fn make_due(
+pub(in crate::store) async fn make_logouts_due(
     database: &impl ConnectionTrait,
     condition: impl Into<Condition>,
 ) -> Result<()> {
@@ -145,5 +145,5 @@ pub(in crate::store) async fn make_due_for_retired(
         .filter(session::Column::PublicId.in_subquery(notified.into_query()))
         .exec(database)
         .await?;
-    make_due(database, of_retired).await
+    make_logouts_due(database, of_retired).await
 }

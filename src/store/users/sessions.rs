@@ -5,7 +5,7 @@ use sea_orm::{
     ColumnTrait, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
 };
 
-use super::logouts::{extend_expiry, make_due};
+use super::logouts::{extend_logout_expiry, make_logouts_due};
 use crate::{
     model::{Digest, Epoch, Timestamp, UserBinding},
     store::{
@@ -21,7 +21,7 @@ pub struct StoredSession {
     pub public_id: String,
     pub user: UserBinding,
     /// The fingerprint of the password with which the user signed in.
-    pub password: Option<Vec<u8>>,
+    pub password_fingerprint: Option<Vec<u8>>,
     /// When the user authenticated. At an upstream provider, that may be long before `created_at`.
     pub auth_time: Timestamp,
     pub upstream_acr: Option<String>,
@@ -55,12 +55,12 @@ impl Store {
                     let kept_id = match old {
                         Some(old) => {
                             grants::move_to_session(transaction, old, digest).await?;
-                            close(transaction, old, Some(&new.user)).await?
+                            close_session(transaction, old, Some(&new.user)).await?
                         }
                         None => None,
                     };
                     if let Some(kept_id) = &kept_id {
-                        extend_expiry(transaction, kept_id, new.expires_at).await?;
+                        extend_logout_expiry(transaction, kept_id, new.expires_at).await?;
                     }
 
                     let public_id = kept_id.unwrap_or(new.public_id);
@@ -69,7 +69,7 @@ impl Store {
                         digest: Set(digest.0.to_vec()),
                         user_sub: Set(new.user.sub),
                         user_epoch: Set(new.user.epoch.0),
-                        password: Set(new.password),
+                        password: Set(new.password_fingerprint),
                         auth_time: Set(new.auth_time.0),
                         created_at: Set(new.created_at.0),
                         expires_at: Set(new.expires_at.0),
@@ -116,7 +116,10 @@ impl Store {
 
     /// Deletes a session, revokes its grants and makes its back-channel logouts due.
     pub async fn end_session(&self, digest: Digest) -> Result<()> {
-        self.writer.write(move |transaction| Box::pin(close(transaction, digest, None))).await.map(drop)
+        self.writer
+            .write(move |transaction| Box::pin(close_session(transaction, digest, None)))
+            .await
+            .map(drop)
     }
 }
 
@@ -124,7 +127,7 @@ impl Store {
 ///
 /// `successor` is the user of the session that replaces this one. If that is the same user, this returns the public
 /// id for the new session to keep. Otherwise it makes the session's back-channel logouts due.
-async fn close(
+async fn close_session(
     transaction: &DatabaseTransaction,
     digest: Digest,
     successor: Option<&UserBinding>,
@@ -135,7 +138,7 @@ async fn close(
     if successor.is_some_and(|user| user.sub == row.user_sub && user.epoch.0 == row.user_epoch) {
         return Ok(Some(row.public_id));
     }
-    make_due(transaction, logout::Column::Session.eq(row.public_id)).await?;
+    make_logouts_due(transaction, logout::Column::Session.eq(row.public_id)).await?;
     Ok(None)
 }
 
@@ -144,7 +147,7 @@ fn to_session(row: session::Model) -> StoredSession {
         user: UserBinding { sub: row.user_sub, epoch: Epoch(row.user_epoch) },
         public_id: row.public_id,
         upstream_acr: row.upstream_acr,
-        password: row.password,
+        password_fingerprint: row.password,
         auth_time: Timestamp(row.auth_time),
         created_at: Timestamp(row.created_at),
         expires_at: Timestamp(row.expires_at),

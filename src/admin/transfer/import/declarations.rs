@@ -11,7 +11,7 @@ use crate::{
         AdminError, AdminResult,
         clients::client_of,
         transfer::document::{ExportedObject, FIRST_FORMAT, OBJECT_SECTIONS},
-        write::{check_declaration, purge_retired},
+        write::{check_declaration, purge_write_if_allowed},
     },
     crypto::{Purpose, SigningKey},
     model::{
@@ -56,7 +56,7 @@ impl Importer<'_> {
         }
 
         for id in collected.disabled_clients {
-            if !self.replaced.contains(&id) {
+            if !self.deleted_or_revoked_clients.contains(&id) {
                 let is_disabled = self.registry.client(&id).map(|client| client.record.disabled);
                 self.import_disabled_state("clients", StopTarget::Client, &id, is_disabled).await?;
             }
@@ -66,7 +66,7 @@ impl Importer<'_> {
         // current was revoked on purpose.
         if !self.is_own_export() {
             for (id, epoch) in collected.epochs {
-                if let Some(client) = self.matching_client(&id) {
+                if let Some(client) = self.client_inheriting_tokens(&id) {
                     self.store.add_former_epoch(epoch, client.binding).await?;
                 }
             }
@@ -101,7 +101,7 @@ impl Importer<'_> {
                 self.invalidations.insert(name.clone(), invalidation);
             }
             if let Declaration::Scope(scope) = &declared.declaration
-                && scope.is_restricted()
+                && scope.has_roles_or_usage_limit()
             {
                 collected.restricted_scopes.push(scope.clone());
             }
@@ -119,7 +119,7 @@ impl Importer<'_> {
                 Some(existing) if existing.declared.origin.is_file() => {
                     skip(self.reason_file_stays(existing, &declared))
                 }
-                Some(existing) if self.lacks_generated_secret(existing) => skip(NEW_GENERATED_SECRET),
+                Some(existing) if self.format_lacks_generated_secret(existing) => skip(NEW_GENERATED_SECRET),
                 _ if object.origin.is_file() => {
                     skip("a file declared it on the exported server, and no file declares it here")
                 }
@@ -151,8 +151,8 @@ impl Importer<'_> {
         if let Some(epoch) = epoch {
             collected.epochs.push((id.to_owned(), epoch));
         }
-        if self.is_replaced(id, epoch).await? {
-            self.replaced.insert(id.to_owned());
+        if self.was_deleted_or_revoked(id, epoch).await? {
+            self.deleted_or_revoked_clients.insert(id.to_owned());
         }
         if object.disabled {
             collected.disabled_clients.push(id.to_owned());
@@ -161,7 +161,11 @@ impl Importer<'_> {
     }
 
     /// Whether the client was deleted, or got a new epoch, in this database since the export.
-    async fn is_replaced(&self, client_id: &str, exported_epoch: Option<Epoch>) -> AdminResult<bool> {
+    async fn was_deleted_or_revoked(
+        &self,
+        client_id: &str,
+        exported_epoch: Option<Epoch>,
+    ) -> AdminResult<bool> {
         if self.is_own_export()
             && let Some(client) = self.registry.client(client_id)
             && let Some(exported_epoch) = exported_epoch
@@ -172,8 +176,10 @@ impl Importer<'_> {
     }
 
     /// Finds the client in this database that may take over the tokens of the document's client `id`.
-    pub(super) fn matching_client(&self, id: &str) -> Option<&RegisteredClient> {
-        if self.replaced.contains(id) || self.invalidations.get(id) == Some(&Invalidation::Tokens) {
+    pub(super) fn client_inheriting_tokens(&self, id: &str) -> Option<&RegisteredClient> {
+        if self.deleted_or_revoked_clients.contains(id)
+            || self.invalidations.get(id) == Some(&Invalidation::Tokens)
+        {
             return None;
         }
         self.registry.client(id).map(Arc::as_ref)
@@ -230,7 +236,7 @@ impl Importer<'_> {
             "a file declares it here as a public client, which cannot take over tokens that needed a credential"
         } else if !has_the_secrets_of(&existing.declared, imported) {
             "a file declares it here with another secret, which stays; that client takes over its tokens and approvals"
-        } else if self.lacks_generated_secret(existing) {
+        } else if self.format_lacks_generated_secret(existing) {
             NEW_GENERATED_SECRET
         } else {
             "a file declares it here"
@@ -238,7 +244,7 @@ impl Importer<'_> {
     }
 
     /// Whether `existing` has a generated secret that the document's format cannot supply.
-    fn lacks_generated_secret(&self, existing: &Record) -> bool {
+    fn format_lacks_generated_secret(&self, existing: &Record) -> bool {
         self.report.format == FIRST_FORMAT && !self.is_own_export() && has_generated_secret(existing)
     }
 
@@ -285,7 +291,7 @@ impl Importer<'_> {
     ) -> AdminResult<ObjectOutcome> {
         let (kind, name) = imported.declaration.key();
         if kind == ObjectKind::Whitelist {
-            if self.replaced.contains(name) {
+            if self.deleted_or_revoked_clients.contains(name) {
                 return Ok(skip("its client was deleted here since"));
             }
             if self.registry.client(name).is_none() {
@@ -304,7 +310,7 @@ impl Importer<'_> {
 
         let mut writes = Vec::new();
         if let Some(retired) = self.store.find_retired(kind, name).await? {
-            match purge_retired(&retired, self.now) {
+            match purge_write_if_allowed(&retired, self.now) {
                 Ok(purge) => writes.push(purge),
                 Err(error) => return Ok(skip(error.to_string())),
             }
@@ -318,7 +324,8 @@ impl Importer<'_> {
     /// with the same `client_id`. It is the same client if it was imported from the same database earlier, or has the
     /// same secret. A client without a secret must have the same declaration.
     fn is_same_client(&self, existing: &Record, imported: &DeclaredObject) -> bool {
-        let secrets = |declared: &DeclaredObject| declared.credential_set(CredentialRole::Secret);
+        let secrets =
+            |declared: &DeclaredObject| declared.secret_identities_and_expiries(CredentialRole::Secret);
         self.is_own_export()
             || existing.declared.notes.source == imported.notes.source
             || (secrets(&existing.declared) == secrets(imported)
@@ -329,7 +336,9 @@ impl Importer<'_> {
     async fn ensure_signing_keys(&self) -> AdminResult<()> {
         let clients = self.registry.records.all(ObjectKind::Client).filter_map(|record| client_of(record));
         let keys = self.store.declarations().await?.signing_keys;
-        for algorithm in clients.flat_map(|client| client.signing_algorithms()).collect::<BTreeSet<_>>() {
+        for algorithm in
+            clients.flat_map(|client| client.declared_signing_algorithms()).collect::<BTreeSet<_>>()
+        {
             if !keys.iter().any(|key| key.is_latest_for(algorithm))
                 && !self.engine.settings().keys.has_supplied_key(algorithm)
             {
@@ -356,7 +365,7 @@ fn check_scope_restrictions(
         |base: &str| restricted_in_document.iter().find(|scope| scope.name == base).map(|scope| &**scope);
     match client.scopes.iter().find(|name| {
         Scope::resolve(name, restricted).is_some()
-            && registry.scope(name).is_none_or(|existing| !existing.is_restricted())
+            && registry.scope(name).is_none_or(|existing| !existing.has_roles_or_usage_limit())
     }) {
         Some(name) => Err(AdminError::Conflict(format!(
             "the document's client {:?} would have {name:?} without its roles or usage limit; declare that scope here with them first",

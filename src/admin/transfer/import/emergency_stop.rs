@@ -12,7 +12,7 @@ impl Importer<'_> {
         const SECTION: &str = "disabled_users";
         for user in self.spool.take(SECTION)? {
             let doc::DisabledUser { sub } = user?;
-            let is_disabled_here = self.registry.user(&sub).map(|user| user.disabled);
+            let is_disabled_here = self.registry.local_user_by_sub(&sub).map(|user| user.disabled);
             self.import_disabled_state(SECTION, StopTarget::User, &sub, is_disabled_here).await?;
         }
         Ok(())

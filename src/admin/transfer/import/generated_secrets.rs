@@ -109,10 +109,14 @@ impl Importer<'_> {
             return if value.is_empty() { Err(damaged()) } else { Ok(ImportedSecret::Value(value.clone())) };
         }
         if let (Some(sealed), Some(vault)) = (&secret.sealed, &self.source_vault) {
-            return match vault.open_value(Purpose::ExportedSecret, sealed).map_err(|_| damaged())? {
+            return match vault
+                .open_unless_digest_only(Purpose::ExportedSecret, sealed)
+                .map_err(|_| damaged())?
+            {
                 Some(value) => Ok(ImportedSecret::Value(value)),
                 None => {
-                    let digest = vault.open_digest(Purpose::ExportedSecret, sealed).map_err(|_| damaged())?;
+                    let digest =
+                        vault.sha256_of_sealed(Purpose::ExportedSecret, sealed).map_err(|_| damaged())?;
                     Ok(ImportedSecret::Digest(digest))
                 }
             };
@@ -153,9 +157,9 @@ impl Importer<'_> {
             ImportedSecret::Digest(_) => {
                 Some("its client signs with it, and a digest is not enough for that; use `grantry export`")
             }
-            ImportedSecret::Value(value) => {
-                client.check_signing_secret(value).map(|_| "it is too short for its client to sign with")
-            }
+            ImportedSecret::Value(value) => client
+                .short_signing_secret_error(value)
+                .map(|_| "it is too short for its client to sign with"),
         })
     }
 }

@@ -73,7 +73,7 @@ pub(super) struct Importer<'a> {
     is_sealed: bool,
     /// The ids of the document's clients that were deleted or had their tokens revoked in this database since
     /// the export.
-    pub replaced: HashSet<String>,
+    pub deleted_or_revoked_clients: HashSet<String>,
     /// The clients whose declaration in this database differs so much that their exported tokens or approvals
     /// are invalid.
     pub invalidations: HashMap<String, Invalidation>,
@@ -100,8 +100,9 @@ pub async fn import(
 
     let header =
         ExportHeader::deserialize(json!(spool.scalars)).map_err(|cause| malformed("the header", &cause))?;
-    let source_vault =
-        header.data_key.and_then(|wrapped| Vault::unwrap(&wrapped, &engine.services.master_keys).ok());
+    let source_vault = header
+        .data_key
+        .and_then(|wrapped| Vault::from_wrapped_key(&wrapped, &engine.services.master_keys).ok());
     if header.sealed && source_vault.is_none() {
         return Err(AdminError::Invalid(
             "the document's secrets are sealed under another master key; add that one to server.master_key"
@@ -121,7 +122,7 @@ pub async fn import(
     let _write_lock = live.lock_writes().await;
     let now = engine.services.clock.now();
     let store = engine.services.store.begin_import(now).await?;
-    let statements = spool.items * STATEMENTS_PER_ITEM;
+    let statements = spool.item_count * STATEMENTS_PER_ITEM;
     let mut importer = Importer {
         engine: &engine,
         by,
@@ -133,7 +134,7 @@ pub async fn import(
         source,
         source_vault,
         is_sealed: header.sealed,
-        replaced: HashSet::new(),
+        deleted_or_revoked_clients: HashSet::new(),
         invalidations: HashMap::new(),
         exported_at,
         now,
@@ -156,7 +157,7 @@ pub async fn import(
         Ok::<_, AdminError>(importer.report)
     });
     let report = engine.services.store.with_timeout_for(statements, writing).await?;
-    live.swap(None).await?;
+    live.swap_from_store(None).await?;
     Ok(report)
 }
 

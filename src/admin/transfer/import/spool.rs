@@ -32,7 +32,7 @@ pub struct Spool {
     /// The members that are neither arrays nor objects, from the document and from the format's object.
     pub scalars: JsonObject,
     /// The total number of items in all sections.
-    pub items: usize,
+    pub item_count: usize,
     sections: BTreeMap<String, BufWriter<File>>,
 }
 
@@ -72,7 +72,7 @@ impl Spool {
             Some(file) => file,
             None => self.sections.entry(section.to_owned()).or_insert(BufWriter::new(tempfile::tempfile()?)),
         };
-        self.items += 1;
+        self.item_count += 1;
         serde_json::to_writer(&mut *file, item)?;
         file.write_all(b"\n")
     }

@@ -7,7 +7,7 @@ use super::{ALREADY_EXISTS, Importer};
 use crate::{
     admin::{AdminError, AdminResult, transfer::document as doc},
     crypto::{Purpose, Sha256},
-    identity::email_of_account,
+    identity::verified_email_of_account,
     model::{Digest, Epoch, TokenKind, UserBinding, is_protocol_claim, is_reserved_scope},
     store::{
         Account, Approval, ApprovalId, GrantId, ImportedToken, NewToken, RecordBinding, StopTarget,
@@ -70,9 +70,12 @@ impl Importer<'_> {
         client_id: &str,
         sub: &str,
     ) -> Result<(RecordBinding, UserBinding), &'static str> {
-        let client = self.matching_client(client_id).ok_or(NO_CLIENT)?;
-        let epoch =
-            self.registry.user(sub).map(|user| user.binding.epoch).or_else(|| ids.accounts.get(sub).copied());
+        let client = self.client_inheriting_tokens(client_id).ok_or(NO_CLIENT)?;
+        let epoch = self
+            .registry
+            .local_user_by_sub(sub)
+            .map(|user| user.binding.epoch)
+            .or_else(|| ids.accounts.get(sub).copied());
         Ok((client.binding, UserBinding { sub: sub.to_owned(), epoch: epoch.ok_or("its user is not here")? }))
     }
 
@@ -88,7 +91,7 @@ impl Importer<'_> {
             let doc::ExportedAccount { sub, authority, assertion, disabled, signed_in_at } = account?;
             check_id(SECTION, &sub).and(check_id(SECTION, &authority))?;
             let mut new = Account::new(authority, assertion, None, signed_in_at.min(self.now));
-            new.email = email_of_account(&self.registry, &sub, &new);
+            new.email = verified_email_of_account(&self.registry, &sub, &new);
             new.disabled = disabled;
             let (stored, is_new) = self.store.add_account(&sub, &new).await?;
             if !stored.has_authority(&new.authority) {
@@ -197,9 +200,10 @@ impl Importer<'_> {
                     Some(sub) => {
                         self.client_and_user(ids, &client_id, sub).map(|(client, user)| (client, Some(user)))
                     }
-                    None => {
-                        self.matching_client(&client_id).map(|client| (client.binding, None)).ok_or(NO_CLIENT)
-                    }
+                    None => self
+                        .client_inheriting_tokens(&client_id)
+                        .map(|client| (client.binding, None))
+                        .ok_or(NO_CLIENT),
                 };
                 match owners {
                     Err(reason) => self.report.skip(SECTION, &client_id, reason),
@@ -228,7 +232,7 @@ impl Importer<'_> {
                 if let Some(id) = added.remove(&grant.public_id) {
                     ids.grants.insert(grant.public_id, (id, grant.client));
                 } else {
-                    let client = self.registry.client_by_id(grant.client.id);
+                    let client = self.registry.client_by_record_id(grant.client.id);
                     self.report.skip(SECTION, client.map_or("", |client| &client.client_id), ALREADY_EXISTS);
                 }
             }
@@ -277,7 +281,12 @@ impl Importer<'_> {
                     sealed: Some(sealed),
                     use_limit: token.use_limit,
                 };
-                new.push(ImportedToken { token: row, grant, batch: token.batch, uses: token.uses.max(0) });
+                new.push(ImportedToken {
+                    token: row,
+                    grant,
+                    response_batch: token.batch,
+                    uses: token.uses.max(0),
+                });
                 client_ids.push(&token.client_id);
             }
             for (name, is_new) in client_ids.into_iter().zip(self.store.add_tokens(&new).await?) {
@@ -323,7 +332,7 @@ impl Importer<'_> {
             let Some((last, _)) = page.last() else { return Ok(digests) };
             after = *last;
             for (_, sealed) in &page {
-                digests.insert(self.engine.services.vault.open_digest(Purpose::Token, sealed)?);
+                digests.insert(self.engine.services.vault.sha256_of_sealed(Purpose::Token, sealed)?);
             }
         }
     }
@@ -334,7 +343,7 @@ impl Importer<'_> {
         ids: &ImportedIds,
         token: &doc::ExportedToken,
     ) -> Result<(RecordBinding, Option<GrantId>), &'static str> {
-        let client = self.matching_client(&token.client_id).ok_or(NO_CLIENT)?.binding;
+        let client = self.client_inheriting_tokens(&token.client_id).ok_or(NO_CLIENT)?.binding;
         match (token.grant.as_ref().map(|id| ids.grants.get(id)), token.kind) {
             _ if token.claims.exp <= self.now => Err("it has expired"),
             (_, TokenKind::Code) => Err("it is a code"),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{IdPages, active_grants, bound_client, is_suspended};
+use super::{IdPages, active_grants, bound_client, is_client_suspended};
 use crate::{
     admin::{AdminError, AdminResult},
     identity::User,
@@ -19,7 +19,7 @@ pub async fn active_approvals(
     ids: &[i64],
 ) -> AdminResult<Vec<(Approval, Arc<RegisteredClient>)>> {
     let all = approvals_including_suspended(engine, user, ids).await?;
-    Ok(all.into_iter().filter(|(_, client)| !is_suspended(engine, client)).collect())
+    Ok(all.into_iter().filter(|(_, client)| !is_client_suspended(engine, client)).collect())
 }
 
 /// Like [`active_approvals`], but includes the approvals of suspended clients. An approval that a whitelist
@@ -60,13 +60,13 @@ pub async fn find_approval(
 }
 
 /// Lists the ids of the valid access tokens that were issued under an approval.
-pub async fn access_tokens_of(
+pub async fn access_token_ids_of_approval(
     engine: &Engine,
     user: Option<&User>,
     approval: ApprovalId,
 ) -> AdminResult<Vec<i64>> {
     let mut tokens = Vec::new();
-    let mut pages = IdPages::all(UserItemKind::GrantsOf(approval));
+    let mut pages = IdPages::all(UserItemKind::GrantsFromApproval(approval));
     while let Some(ids) = pages.next(engine, user).await? {
         for active in active_grants(engine, user, &ids).await? {
             let access_tokens = active.tokens.iter().filter(|token| token.kind == TokenKind::Access);

@@ -17,7 +17,9 @@ use crate::{
     store::{LiveToken, RecordBinding, StoreError, StoredGrant, TokenId},
     telemetry::{Actor, AuditEvent},
 };
-pub use approvals::{access_tokens_of, active_approvals, approvals_including_suspended, find_approval};
+pub use approvals::{
+    access_token_ids_of_approval, active_approvals, approvals_including_suspended, find_approval,
+};
 pub use id_pages::IdPages;
 
 /// A grant that has at least one unexpired token, with its client and those tokens.
@@ -36,11 +38,11 @@ impl ActiveGrant {
 
 /// Finds the client that `binding` refers to, unless it was removed or its tokens were revoked.
 fn bound_client(engine: &Engine, binding: RecordBinding) -> Option<Arc<RegisteredClient>> {
-    engine.registry.client_by_id(binding.id).filter(|client| client.binding == binding).cloned()
+    engine.registry.client_by_record_id(binding.id).filter(|client| client.binding == binding).cloned()
 }
 
 /// Whether the client is disabled at present. Its grants work again if it is enabled.
-pub fn is_suspended(engine: &Engine, client: &RegisteredClient) -> bool {
+pub fn is_client_suspended(engine: &Engine, client: &RegisteredClient) -> bool {
     engine.disabled_reason(client, engine.services.clock.now()).is_some()
 }
 
@@ -51,7 +53,7 @@ pub async fn active_grants(
     ids: &[i64],
 ) -> AdminResult<Vec<ActiveGrant>> {
     let mut all = grants_including_suspended(engine, user, ids).await?;
-    all.retain(|active| !is_suspended(engine, &active.client));
+    all.retain(|active| !is_client_suspended(engine, &active.client));
     Ok(all)
 }
 
@@ -65,11 +67,11 @@ pub async fn grants_including_suspended(
     let store = &engine.services.store;
     let now = engine.services.clock.now();
     // The latest uses of the tokens may still be only in this process's memory.
-    store.flush_uses().await?;
+    store.flush_token_and_client_uses().await?;
     let grants = store.user_grants_by_id(&user.binding, ids, now).await?;
     let grant_ids: Vec<_> = grants.iter().map(|grant| grant.id.0).collect();
     let tokens = store.tokens_of_grants(&grant_ids, now).await?;
-    keep_active(engine, user, grants, tokens).await
+    pair_valid_grants_with_tokens(engine, user, grants, tokens).await
 }
 
 /// Loads the user's grants that contain these tokens. Each grant lists only these tokens and their related
@@ -85,14 +87,14 @@ pub async fn grants_of_tokens(
     let tokens = store.tokens_with_related(tokens, now).await?;
     let grant_ids: Vec<_> = tokens.iter().filter_map(|token| Some(token.grant?.0)).collect();
     let grants = store.user_grants_by_id(&user.binding, &grant_ids, now).await?;
-    let mut all = keep_active(engine, user, grants, tokens).await?;
-    all.retain(|active| !is_suspended(engine, &active.client));
+    let mut all = pair_valid_grants_with_tokens(engine, user, grants, tokens).await?;
+    all.retain(|active| !is_client_suspended(engine, &active.client));
     Ok(all)
 }
 
 /// Pairs each grant with its tokens. It drops what is invalid because of a changed password, a parent grant,
 /// a removed client or the current token lifetimes.
-async fn keep_active(
+async fn pair_valid_grants_with_tokens(
     engine: &Engine,
     user: &User,
     grants: Vec<StoredGrant>,

@@ -41,15 +41,17 @@ pub struct ApplyArguments {
 
 /// Does everything that can fail before a commit: loads the config, opens the database, resolves secrets and
 /// starts plugins. Also returns the config's warnings.
-pub async fn prepare(
+pub async fn load_candidate_config(
     storage: StorageArguments,
 ) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
-    prepare_with(storage, async |database: ConfiguredDatabase| database.open(&Actor::of_command()).await)
-        .await
+    load_candidate_config_with(storage, async |database: ConfiguredDatabase| {
+        database.open_and_migrate(&Actor::of_command()).await
+    })
+    .await
 }
 
 /// Like [`prepare`], but opens the database with `open`.
-pub async fn prepare_with(
+pub async fn load_candidate_config_with(
     storage: StorageArguments,
     open: impl AsyncFnOnce(ConfiguredDatabase) -> Result<Services, CliError>,
 ) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
@@ -65,8 +67,14 @@ pub async fn prepare_with(
     let services = open(database).await?;
     ensure_server_not_removed(&tree, &services.store).await?;
     tree.warn_of_expiring_secrets(services.clock.now());
-    let candidate =
-        CandidateConfig::prepare(&mut tree, settings, issuer, &services.vault, &Plugins::default()).await?;
+    let candidate = CandidateConfig::build_and_start_plugins(
+        &mut tree,
+        settings,
+        issuer,
+        &services.vault,
+        &Plugins::default(),
+    )
+    .await?;
     if tree.diagnostics.has_errors() {
         return Err(CliError::Config(tree.diagnostics));
     }
@@ -74,7 +82,7 @@ pub async fn prepare_with(
 }
 
 pub async fn run(arguments: ApplyArguments) -> CommandResult {
-    let (services, candidate, mut warnings) = prepare(arguments.storage).await?;
+    let (services, candidate, mut warnings) = load_candidate_config(arguments.storage).await?;
     let removals = if arguments.allow_removals { RemovalPolicy::Allowed } else { RemovalPolicy::Limited };
     candidate.ensure_signing_keys(&services).await?;
 

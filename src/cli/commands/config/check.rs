@@ -11,8 +11,8 @@ use crate::{
         arguments::ConfigArguments,
         database::ConfiguredDatabase,
         output::{
-            CliError, OutputFormat, count, count_diagnostics, diagnostics_json, escape_unprintable, github,
-            print_json, print_line,
+            CliError, OutputFormat, count_with_noun, diagnostics_json, diagnostics_summary,
+            escape_unprintable, github, print_json, print_line,
         },
     },
     config::{ConfigTree, LoadOptions, ServerFlags, SkippedFile},
@@ -68,7 +68,7 @@ pub async fn run(arguments: CheckArguments) -> CommandResult {
             for skipped in &tree.skipped {
                 print_line(github::notice(&describe_skipped(skipped)))?;
             }
-            print_line(count_diagnostics(&sorted))?;
+            print_line(diagnostics_summary(&sorted))?;
         }
         CheckFormat::Json => {
             let mut result = diagnostics_json(tree.diagnostics);
@@ -85,12 +85,12 @@ pub async fn run(arguments: CheckArguments) -> CommandResult {
                 (tree.users.len(), "user"),
                 (tree.plugins.len(), "plugin"),
             ];
-            let contents = sizes.map(|(number, noun)| count(number, noun)).join(", ");
+            let contents = sizes.map(|(number, noun)| count_with_noun(number, noun)).join(", ");
             let verdict = if failed { String::new() } else { format!("The config is valid: {contents}; ") };
             print_line(format_args!(
                 "{}{verdict}{}",
                 tree.diagnostics.clone().sorted(),
-                count_diagnostics(&tree.diagnostics)
+                diagnostics_summary(&tree.diagnostics)
             ))?;
         }
     }
@@ -110,6 +110,13 @@ async fn check_in_full(tree: &mut ConfigTree) -> Result<(), CliError> {
     for violation in ConfiguredDatabase::resolve(&settings).err().into_iter().chain(certificate_error) {
         tree.diagnostics.push(tree.server_diagnostic(violation));
     }
-    CandidateConfig::prepare(tree, settings, issuer, &Vault::ephemeral()?, &Plugins::default()).await?;
+    CandidateConfig::build_and_start_plugins(
+        tree,
+        settings,
+        issuer,
+        &Vault::ephemeral()?,
+        &Plugins::default(),
+    )
+    .await?;
     Ok(())
 }

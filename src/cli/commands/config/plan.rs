@@ -52,10 +52,10 @@ pub async fn run(arguments: PlanArguments) -> CommandResult {
     let (mut tree, settings) = load_valid(&options)?;
     tree.warn_of_expiring_secrets(Clock::system().now());
     let (plan, mut report) = if arguments.against.is_empty() {
-        against_database(&mut tree, settings).await?
+        plan_against_database(&mut tree, settings).await?
     } else {
         options.roots = arguments.against;
-        against_tree(&mut tree, &settings, ConfigTree::load(&options))?
+        plan_against_config(&mut tree, &settings, ConfigTree::load(&options))?
     };
     tree.diagnostics.extend(plan.diagnostics.iter().cloned());
     if tree.diagnostics.has_errors() {
@@ -71,7 +71,7 @@ pub async fn run(arguments: PlanArguments) -> CommandResult {
 }
 
 /// Plans against the stored state. If nothing is stored yet, every object is new.
-async fn against_database(
+async fn plan_against_database(
     tree: &mut ConfigTree,
     settings: ServerSettings,
 ) -> Result<(Plan, PlanReport), CliError> {
@@ -114,7 +114,7 @@ pub async fn plan_with_impact(
 }
 
 /// Plans against the config `base`, without a database and without looking up secrets.
-fn against_tree(
+fn plan_against_config(
     tree: &mut ConfigTree,
     settings: &ServerSettings,
     mut base: ConfigTree,
@@ -159,7 +159,7 @@ fn against_tree(
 /// client goes back to the API or is retired.
 fn removed_adopted_client_warnings(base: &ConfigTree, tree: &ConfigTree) -> Vec<Diagnostic> {
     let staying: HashSet<_> = tree.clients.iter().map(|entry| &entry.value.client.client_id).collect();
-    let adopted = base.clients.iter().filter(|entry| entry.location.adopts());
+    let adopted = base.clients.iter().filter(|entry| entry.location.has_adopt_flag());
     let leaving = adopted.map(|entry| &entry.value.client.client_id).filter(|id| !staying.contains(id));
     let warning = |id| {
         let message = format!(

@@ -9,7 +9,7 @@ use crate::{
     cli::{
         CommandResult,
         arguments::{ConfigArguments, load_valid},
-        output::{CliError, OutputFormat, count, junit, print_json, print_line, test_report},
+        output::{CliError, OutputFormat, count_with_noun, junit, print_json, print_line, test_report},
     },
     config::{LoadOptions, ServerFlags},
     scenario::suite::{self, TestResult},
@@ -63,7 +63,9 @@ pub async fn run(TestArguments { config, format }: TestArguments) -> CommandResu
 
     let failed = results.iter().filter(|result| !result.passed).count();
     match format {
-        TestFormat::Text => print_line(format_args!("\n{}, {failed} failed.", count(results.len(), "test")))?,
+        TestFormat::Text => {
+            print_line(format_args!("\n{}, {failed} failed.", count_with_noun(results.len(), "test")))?
+        }
         TestFormat::Json => print_json(&json!({"ok": failed == 0, "diagnostics": [], "tests": results}))?,
         TestFormat::Junit => print_line(junit::results_document(&results)?)?,
     }

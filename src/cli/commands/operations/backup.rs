@@ -41,13 +41,13 @@ fn sqlite_file(database: &ConfiguredDatabase, tool: &str) -> Result<PathBuf, Cli
 }
 
 pub async fn backup(BackupArguments { file, storage, report }: BackupArguments) -> CommandResult {
-    let database = ConfiguredDatabase::from_settings(&storage.emergency_settings()?)?;
+    let database = ConfiguredDatabase::from_settings(&storage.load_settings_leniently()?)?;
     let source = sqlite_file(&database, "pg_dump --format=custom")?;
     let empty = || CliError::Other(format!("nothing is stored in {}", source.display()));
     let store = Store::open_existing(&database.location).await?.ok_or_else(empty)?;
     store.wrapped_data_key().await?.ok_or_else(empty)?;
     let new_file = AtomicFile::for_file(&file)?;
-    store.copy_to(&new_file.path()).await?;
+    store.copy_to(&new_file.temporary_path()).await?;
     store.close().await;
     new_file.publish()?;
     print_success(
@@ -60,7 +60,7 @@ pub async fn backup(BackupArguments { file, storage, report }: BackupArguments) 
 }
 
 pub async fn restore(BackupArguments { file, storage, report }: BackupArguments) -> CommandResult {
-    let database = ConfiguredDatabase::from_settings(&storage.settings()?)?;
+    let database = ConfiguredDatabase::from_settings(&storage.load_server_settings()?)?;
     let target = sqlite_file(&database, "pg_restore")?;
     let master_keys = database.read_master_keys()?;
     // A leftover write-ahead log counts too, because SQLite would replay it into the restored database.
@@ -82,12 +82,13 @@ pub async fn restore(BackupArguments { file, storage, report }: BackupArguments)
     };
 
     let new_file = AtomicFile::for_file(&target)?;
-    let copy = || io::copy(&mut File::open(&file)?, &mut File::create(new_file.path())?);
+    let copy = || io::copy(&mut File::open(&file)?, &mut File::create(new_file.temporary_path())?);
     copy().map_err(|cause| CliError::Other(format!("cannot copy {}: {cause}", file.display())))?;
 
     // The copy must be an intact Grantry database that the configured master keys can open.
     let checked = async {
-        let store = Store::create(&DatabaseLocation::Sqlite(new_file.path())).await?;
+        let store =
+            Store::open_without_migrating(&DatabaseLocation::Sqlite(new_file.temporary_path())).await?;
         let wrapped = store.check_integrity().await.and(store.wrapped_data_key().await);
         store.close().await;
         wrapped
@@ -95,7 +96,7 @@ pub async fn restore(BackupArguments { file, storage, report }: BackupArguments)
     let invalid_backup =
         |cause: String| CliError::Other(format!("{} cannot be restored: {cause}", file.display()));
     let wrapped = checked.await.map_err(|cause| invalid_backup(cause.to_string()))?;
-    Vault::unwrap(
+    Vault::from_wrapped_key(
         &wrapped.ok_or_else(|| invalid_backup("it is not a Grantry database".into()))?,
         &master_keys,
     )?;
@@ -136,16 +137,16 @@ impl AtomicFile {
     }
 
     /// Where to write the contents.
-    fn path(&self) -> PathBuf {
+    fn temporary_path(&self) -> PathBuf {
         self.folder.path().join("draft.db")
     }
 
     /// Syncs the file to disk and moves it into place, unless the target exists.
     fn publish(self) -> Result<(), CliError> {
         let publish = || {
-            fs::set_permissions(self.path(), fs::Permissions::from_mode(0o600))?;
-            File::open(self.path())?.sync_all()?;
-            tempfile::TempPath::try_from_path(self.path())?.persist_noclobber(&self.target)?;
+            fs::set_permissions(self.temporary_path(), fs::Permissions::from_mode(0o600))?;
+            File::open(self.temporary_path())?.sync_all()?;
+            tempfile::TempPath::try_from_path(self.temporary_path())?.persist_noclobber(&self.target)?;
             File::open(self.target.parent().unwrap_or(&self.target))?.sync_all()
         };
         publish().map_err(|cause| write_error(&self.target, cause))

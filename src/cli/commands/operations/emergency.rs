@@ -149,24 +149,24 @@ impl UsersCommand {
 }
 
 async fn disable(kind: ObjectKind, name: &str, common: EmergencyArguments) -> CommandResult {
-    let id = apply_to_one(EmergencyAction::Disable, kind, name, common.storage).await?;
+    let id = apply_to_client_or_user(EmergencyAction::Disable, kind, name, common.storage).await?;
     let text = format!("The {kind} {id:?} and its tokens are disabled. {OFFLINE_JWT_NOTE}");
     print_success(common.report.format, &text)
 }
 
 async fn enable(kind: ObjectKind, name: &str, common: EmergencyArguments) -> CommandResult {
-    let id = apply_to_one(EmergencyAction::Enable, kind, name, common.storage).await?;
+    let id = apply_to_client_or_user(EmergencyAction::Enable, kind, name, common.storage).await?;
     print_success(common.report.format, &format!("The {kind} {id:?} is enabled."))
 }
 
 /// Applies `action` to the client or user called `name`, and returns its client id or `sub`.
-async fn apply_to_one(
+async fn apply_to_client_or_user(
     action: EmergencyAction,
     kind: ObjectKind,
     name: &str,
     storage: StorageArguments,
 ) -> Result<String, CliError> {
-    let services = ConfiguredDatabase::open_required(&storage.emergency_settings()?).await?;
+    let services = ConfiguredDatabase::open_existing_or_fail(&storage.load_settings_leniently()?).await?;
     let id = resolve_name(&services, kind, name).await?;
     let target = if kind == ObjectKind::Client {
         StopTarget::Client(id.clone())
@@ -179,9 +179,10 @@ async fn apply_to_one(
 }
 
 async fn unlink(sub: &str, common: EmergencyArguments) -> CommandResult {
-    let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
+    let services =
+        ConfiguredDatabase::open_existing_or_fail(&common.storage.load_settings_leniently()?).await?;
     let account = services.store.find_account(sub).await?;
-    if !account.is_some_and(|account| account.is_linked()) {
+    if !account.is_some_and(|account| account.is_linked_to_upstream_id()) {
         return Err(CliError::Other(format!(
             "there is no linked user {sub:?}; only a provider with a `subject_claim` links its users, see \
              `grantry users list`"
@@ -213,10 +214,11 @@ impl TokensCommand {
         };
         let action = EmergencyAction::RevokeTokens;
         let text = if let Some((kind, name)) = named {
-            let id = apply_to_one(action, kind, &name, common.storage).await?;
+            let id = apply_to_client_or_user(action, kind, &name, common.storage).await?;
             format!("Every token of the {kind} {id:?} is revoked.")
         } else {
-            let services = ConfiguredDatabase::open_required(&common.storage.emergency_settings()?).await?;
+            let services =
+                ConfiguredDatabase::open_existing_or_fail(&common.storage.load_settings_leniently()?).await?;
             emergency_stop::apply(&services, action, &StopTarget::All, &Actor::of_command()).await?;
             services.store.close().await;
             "Every token is revoked, and every session is ended.".to_owned()
@@ -260,8 +262,8 @@ async fn resolve_name(
 }
 
 async fn list(kind: ObjectKind, EmergencyArguments { storage, report }: EmergencyArguments) -> CommandResult {
-    let settings = storage.emergency_settings()?;
-    let services = ConfiguredDatabase::open_required(&settings).await?;
+    let settings = storage.load_settings_leniently()?;
+    let services = ConfiguredDatabase::open_existing_or_fail(&settings).await?;
     let (document, text) = if kind == ObjectKind::Client {
         let rows = inventory::list_clients(&services, settings.reconcile.secret_overlap).await?;
         (json!({"ok": true, "clients": rows}), tables::clients(&rows))

@@ -72,11 +72,11 @@ impl KeysCommand {
         let mut tree = ConfigTree::load(&storage.clone().into_load_options());
         // A rotation needs a valid `server.keys`. A revocation is urgent, and must work with a broken config.
         let settings = if matches!(self, Self::Revoke { .. }) {
-            storage.emergency_settings()
+            storage.load_settings_leniently()
         } else {
-            storage.settings()
+            storage.load_server_settings()
         }?;
-        let services = ConfiguredDatabase::open_required(&settings).await?;
+        let services = ConfiguredDatabase::open_existing_or_fail(&settings).await?;
         let actor = Actor::of_command();
         let supplied = supplied_keys(&mut tree, &settings);
         if supplied.len() < settings.keys.supplied.len() {

@@ -61,7 +61,7 @@ async fn show(
     name: &str,
     storage: StorageArguments,
 ) -> Result<Zeroizing<String>, CliError> {
-    let services = ConfiguredDatabase::open_required(&storage.settings()?).await?;
+    let services = ConfiguredDatabase::open_existing_or_fail(&storage.load_server_settings()?).await?;
     let secret = reveal(&services, owner, name).await;
     services.store.close().await;
     secret
@@ -96,7 +96,7 @@ async fn reveal(services: &Services, owner: SecretKind, name: &str) -> Result<Ze
             "{noun} {name:?} ({origin}) has no generated secret; only `{field}: {{generate: true}}` can be shown"
         ))
     })?;
-    let secret = services.vault.open_value(Purpose::Credential, sealed)?.ok_or_else(|| {
+    let secret = services.vault.open_unless_digest_only(Purpose::Credential, sealed)?.ok_or_else(|| {
         CliError::Other(format!(
             "the {field} of {noun} {name:?} ({origin}) was imported as a digest; it works, but cannot be shown. \
              Raise its `version` to get a new one"

@@ -22,7 +22,7 @@ use crate::{
     cli::{
         CommandResult,
         arguments::{FormatArguments, StorageArguments},
-        commands::config::apply::{prepare, prepare_with},
+        commands::config::apply::{load_candidate_config, load_candidate_config_with},
         database::ConfiguredDatabase,
         output::{CliError, OutputFormat, print_json, print_line, print_stderr},
     },
@@ -63,8 +63,8 @@ pub struct ImportArguments {
 }
 
 pub async fn export(arguments: ExportArguments) -> CommandResult {
-    let settings = arguments.storage.settings()?;
-    let services = ConfiguredDatabase::open_required(&settings).await?;
+    let settings = arguments.storage.load_server_settings()?;
+    let services = ConfiguredDatabase::open_existing_or_fail(&settings).await?;
     if arguments.as_config {
         let ConfigExport { yaml, omissions } =
             export_config(&Registry::from_changes(services.store.read_registry().await?))?;
@@ -103,9 +103,9 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
     let (services, candidate, _) = match &scratch {
         Some(scratch) => {
             let open = async |database: ConfiguredDatabase| database.open_for_dry_run(scratch.path()).await;
-            prepare_with(arguments.storage, open).await?
+            load_candidate_config_with(arguments.storage, open).await?
         }
-        None => prepare(arguments.storage).await?,
+        None => load_candidate_config(arguments.storage).await?,
     };
 
     // Imported tokens refer to the config's clients and users, so a new database gets the config applied first.

@@ -15,7 +15,7 @@ use crate::{
 };
 
 pub async fn run(arguments: &PluginArguments) -> CommandResult {
-    let (tree, settings) = arguments.load()?;
+    let (tree, settings) = arguments.load_config_with_only_this_plugin()?;
     for located in &tree.plugins {
         let entry = &located.value;
         let description = plugin::describe(located, &settings).await.map_err(|diagnostic| *diagnostic)?;

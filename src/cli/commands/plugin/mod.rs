@@ -53,7 +53,7 @@ pub struct PluginArguments {
 
 impl PluginArguments {
     /// Loads the config, and removes every plugin but this one.
-    fn load(&self) -> Result<(ConfigTree, ServerSettings), CliError> {
+    fn load_config_with_only_this_plugin(&self) -> Result<(ConfigTree, ServerSettings), CliError> {
         let (mut tree, settings) =
             load_valid(&LoadOptions { roots: self.config.roots.clone(), flags: ServerFlags::default() })?;
         let names: Vec<_> = tree.plugins.iter().map(|plugin| plugin.value.name.as_str()).collect();

@@ -122,7 +122,7 @@ impl Language {
 }
 
 pub fn run(PluginNewArguments { name, language }: &PluginNewArguments) -> CommandResult {
-    if let Some(remedy) = check_name(name, *language) {
+    if let Some(remedy) = remedy_for_invalid_name(name, *language) {
         return Err(CliError::Other(format!("{name:?} cannot be the plugin's name; {remedy}")));
     }
     let template = language.template();
@@ -145,7 +145,7 @@ pub fn run(PluginNewArguments { name, language }: &PluginNewArguments) -> Comman
 }
 
 /// Returns the remedy if `name` cannot be the name of a plugin in this language.
-fn check_name(name: &str, language: Language) -> Option<String> {
+fn remedy_for_invalid_name(name: &str, language: Language) -> Option<String> {
     let is_rust = language == Language::Rust;
     Some(if name.len() > MAX_NAME_LENGTH {
         format!("use at most {MAX_NAME_LENGTH} characters")

@@ -9,7 +9,7 @@ use super::PluginArguments;
 use crate::{
     cli::{
         CommandResult,
-        output::{OutputFormat, count, print_json, print_line},
+        output::{OutputFormat, count_with_noun, print_json, print_line},
     },
     config::{Isolation, PluginEntry},
     model::random,
@@ -54,7 +54,7 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
 
     // The sequential probes include malformed input. A library gets them in a worker, where a crash is only a
     // failed check.
-    let (mut tree, settings) = target.load()?;
+    let (mut tree, settings) = target.load_config_with_only_this_plugin()?;
     let has_grants = tree.plugins.iter().any(|plugin| !plugin.value.grant_types.is_empty());
     let runs_in_process = tree.plugins.iter().any(|plugin| !plugin.value.runs_in_workers());
     if runs_in_process {
@@ -80,7 +80,7 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
     // Concurrency is checked with the plugin running as the config says.
     if passed {
         if runs_in_process {
-            let (mut tree, settings) = target.load()?;
+            let (mut tree, settings) = target.load_config_with_only_this_plugin()?;
             sandbox = Sandbox::build(&mut tree, settings, &random::secret()).await?;
         }
         for plugin in sandbox.engine.setup.plugins.iter() {
@@ -95,7 +95,7 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
                 "\nNo request was allowed. To check an `allow` too, give its form with --parameter name=value.",
             )?;
         }
-        print_line(format_args!("\n{}, {failures} failed.", count(checks.len(), "check")))?;
+        print_line(format_args!("\n{}, {failures} failed.", count_with_noun(checks.len(), "check")))?;
     } else {
         print_json(&json!({"ok": failures == 0, "checks": checks}))?;
     }

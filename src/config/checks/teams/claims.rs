@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::{
     config::delegation::MOVE_TO_PLATFORM,
-    model::{Client, GROUPS_CLAIM, is_login_claim},
+    model::{Client, GROUPS_CLAIM, is_token_or_login_claim},
     policy::{Catalog, Violation},
 };
 
@@ -40,7 +40,7 @@ const AUTHORISATION_CLAIMS: [&str; 23] = [
 /// ignore case.
 pub struct ReservedClaims<'c> {
     /// Each user claim that a scope releases, with the name of that scope.
-    released: HashMap<String, &'c str>,
+    releasing_scope_by_claim: HashMap<String, &'c str>,
 }
 
 impl<'c> ReservedClaims<'c> {
@@ -52,7 +52,7 @@ impl<'c> ReservedClaims<'c> {
         for scope in scopes {
             released.extend(scope.released_claims().map(|claim| (fold_case(claim), scope.name.as_str())));
         }
-        Self { released }
+        Self { releasing_scope_by_claim: released }
     }
 
     pub fn check(&self, client: &Client) -> Vec<Violation> {
@@ -68,13 +68,13 @@ impl<'c> ReservedClaims<'c> {
     /// Why a team may not set the claim, as a clause that follows its name.
     fn why_reserved(&self, name: &str) -> Option<String> {
         let folded = fold_case(name);
-        if let Some(scope) = self.released.get(&folded) {
+        if let Some(scope) = self.releasing_scope_by_claim.get(&folded) {
             Some(format!("which is a user's claim that the scope {scope:?} releases"))
         } else if AUTHORISATION_CLAIMS.contains(&folded.as_str())
             || is_namespaced_authorization_claim(&folded)
         {
             Some("which APIs use for authorisation".into())
-        } else if is_login_claim(&folded) && folded != name {
+        } else if is_token_or_login_claim(&folded) && folded != name {
             // `check_client` or `check_team_client` has already reported the lower-case spelling.
             Some(format!("which APIs may take for `{folded}`"))
         } else {

@@ -7,7 +7,9 @@ use url::Url;
 
 use crate::{
     config::{ClientEntry, Diagnostic, SourceLocation, delegation::MOVE_TO_PLATFORM},
-    model::{grant_type, is_introspection_member, is_login_claim, is_protocol_claim, is_reserved_scope},
+    model::{
+        grant_type, is_introspection_member, is_protocol_claim, is_reserved_scope, is_token_or_login_claim,
+    },
     policy::{CLIENT_KEYS, TeamAccess, Violation},
 };
 
@@ -24,30 +26,32 @@ pub fn check_team_client(entry: &ClientEntry, location: &SourceLocation) -> Vec<
 
     for key in CLIENT_KEYS {
         if key.teams == TeamAccess::PlatformOnly && (key.is_set)(client) {
-            violations.push(forbidden(key.name, &format!("`{}`", key.name)));
+            violations.push(forbidden_for_teams(key.name, &format!("`{}`", key.name)));
         }
     }
     for name in client.scopes.iter().filter(|name| is_reserved_scope(name)) {
-        violations.push(forbidden("scopes", &format!("the scope `{name}`")).at_item(name));
+        violations.push(forbidden_for_teams("scopes", &format!("the scope `{name}`")).at_item(name));
     }
     if client.grant_types.contains(grant_type::VALIDATE_BEARER) {
         let what = "the validate_bearer grant, which reads other clients' tokens";
-        violations.push(forbidden("grant_types", what).at_item(grant_type::VALIDATE_BEARER));
+        violations.push(forbidden_for_teams("grant_types", what).at_item(grant_type::VALIDATE_BEARER));
     }
     if entry.slow_hash_count() > MAX_SLOW_HASHES {
-        violations.push(forbidden("secrets", "more than two secrets by `hash`"));
+        violations.push(forbidden_for_teams("secrets", "more than two secrets by `hash`"));
     }
     for name in client.claims.keys() {
         // `check_client` refuses the protocol's claims for every client.
-        if (is_login_claim(name) || is_introspection_member(name)) && !is_protocol_claim(name) {
-            violations
-                .push(forbidden("claims", &format!("the claim `{name}`, which describes a user's login")));
+        if (is_token_or_login_claim(name) || is_introspection_member(name)) && !is_protocol_claim(name) {
+            violations.push(forbidden_for_teams(
+                "claims",
+                &format!("the claim `{name}`, which describes a user's login"),
+            ));
         }
     }
     // A token whose audience is a client's id could pass for that client's ID token. The APIs can create a client
     // with any id, so comparing with the ids in the files is not enough.
     for audience in client.audience.iter().filter(|audience| Url::parse(audience).is_err()) {
-        violations.push(forbidden("audience", "an audience that is not a URI").at_item(audience));
+        violations.push(forbidden_for_teams("audience", "an audience that is not a URI").at_item(audience));
     }
 
     let mut errors: Vec<_> = violations.into_iter().map(|violation| location.diagnostic(violation)).collect();
@@ -55,7 +59,7 @@ pub fn check_team_client(entry: &ClientEntry, location: &SourceLocation) -> Vec<
     errors
 }
 
-fn forbidden(field: &'static str, what: &str) -> Violation {
+fn forbidden_for_teams(field: &'static str, what: &str) -> Violation {
     Violation::error(field, format!("a client in a delegated folder cannot have {what}"), MOVE_TO_PLATFORM)
 }
 

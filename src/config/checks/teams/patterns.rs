@@ -14,7 +14,7 @@ use crate::{
 pub fn check(server: &ServerSettings, tree: &ConfigTree) -> Vec<Diagnostic> {
     let platform_files: Vec<_> = tree.config_files().filter(|file| file.team.is_none()).collect();
     let platform_folders: BTreeSet<_> =
-        platform_files.iter().flat_map(|file| file.name.ancestors().skip(1)).collect();
+        platform_files.iter().flat_map(|file| file.relative_path.ancestors().skip(1)).collect();
 
     let mut diagnostics = Vec::new();
     for pattern in server.delegated.iter() {
@@ -26,7 +26,7 @@ pub fn check(server: &ServerSettings, tree: &ConfigTree) -> Vec<Diagnostic> {
         if !pattern.as_str().contains('/') {
             continue;
         }
-        for file in platform_files.iter().filter(|file| pattern.matches(&file.name)) {
+        for file in platform_files.iter().filter(|file| pattern.matches(&file.relative_path)) {
             let message = format!(
                 "{:?} delegates only folders, so this file beside them would have the platform's rights",
                 pattern.as_str()

@@ -23,7 +23,7 @@ pub struct RestrictedScopes<'c> {
     /// The scopes that an `apis` entry requires, without the built-in ones.
     required_by_apis: HashSet<&'c str>,
     /// Each normalised audience of a scope or an `apis` entry, with the scopes that have that audience.
-    audiences: HashMap<String, Vec<&'c Scope>>,
+    scopes_by_audience: HashMap<String, Vec<&'c Scope>>,
 }
 
 impl<'c> RestrictedScopes<'c> {
@@ -45,7 +45,7 @@ impl<'c> RestrictedScopes<'c> {
                 audiences.entry(fold_audience(audience)).or_default().push(scope);
             }
         }
-        Self { catalog, required_by_apis, audiences }
+        Self { catalog, required_by_apis, scopes_by_audience: audiences }
     }
 
     pub fn check(&self, client: &Client, location: &SourceLocation, team: &Path) -> Vec<Violation> {
@@ -55,7 +55,7 @@ impl<'c> RestrictedScopes<'c> {
         // `check_team_client` has refused the reserved scopes already.
         for name in client.scopes.iter().filter(|name| !is_reserved_scope(name)) {
             let Some(scope) = self.catalog.scope(name) else { continue };
-            if self.is_open(scope, team) {
+            if self.is_scope_open_to_team(scope, team) {
                 continue;
             }
             let message = format!("the scope {:?} is not open to {folder}", scope.name);
@@ -68,7 +68,9 @@ impl<'c> RestrictedScopes<'c> {
             violations.push(Violation::error("scopes", message, remedy).at_item(name));
         }
 
-        for audience in client.audience.iter().filter(|audience| !self.is_open_audience(audience, team)) {
+        for audience in
+            client.audience.iter().filter(|audience| !self.is_audience_open_to_team(audience, team))
+        {
             let message = format!("the audience {audience:?} is not open to {folder}");
             let remedy = format!(
                 "have the platform add {folder} to the `teams` of a scope with that `audience`, or remove it here"
@@ -76,7 +78,7 @@ impl<'c> RestrictedScopes<'c> {
             violations.push(Violation::error("audience", message, remedy).at_item(audience));
         }
 
-        if self.audiences.contains_key(&fold_audience(&client.client_id)) {
+        if self.scopes_by_audience.contains_key(&fold_audience(&client.client_id)) {
             let message = "this id is the audience of an API, which would accept the client's ID tokens as access tokens";
             violations.push(Violation::error("client_id", message, "rename the client"));
         }
@@ -84,7 +86,7 @@ impl<'c> RestrictedScopes<'c> {
     }
 
     /// A scope without a `teams` key is open only if it gives no access to an API and needs no role.
-    fn is_open(&self, scope: &Scope, team: &Path) -> bool {
+    fn is_scope_open_to_team(&self, scope: &Scope, team: &Path) -> bool {
         match &scope.teams {
             Some(teams) => teams.iter().any(|pattern| matches_team(pattern, team)),
             None => {
@@ -96,9 +98,9 @@ impl<'c> RestrictedScopes<'c> {
     }
 
     /// An audience that the platform's files mention is open only through an open scope that has it.
-    fn is_open_audience(&self, audience: &str, team: &Path) -> bool {
-        match self.audiences.get(&fold_audience(audience)) {
-            Some(scopes) => scopes.iter().any(|scope| self.is_open(scope, team)),
+    fn is_audience_open_to_team(&self, audience: &str, team: &Path) -> bool {
+        match self.scopes_by_audience.get(&fold_audience(audience)) {
+            Some(scopes) => scopes.iter().any(|scope| self.is_scope_open_to_team(scope, team)),
             None => true,
         }
     }

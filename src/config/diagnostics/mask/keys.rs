@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::config::json_schema;
 
 /// Keys that may have a secret below them, at any depth.
-pub const SENSITIVE: [&str; 13] = [
+pub const SENSITIVE_KEYS: [&str; 13] = [
     "private_key",
     "metrics",
     "parameters",
@@ -25,9 +25,9 @@ pub const SENSITIVE: [&str; 13] = [
 /// Keys inside a secret that say where it is or how it is used. Their values are not secret.
 pub const HARMLESS_IN_SECRET: [&str; 5] = ["env", "file", "generate", "optional", "expires"];
 /// Keys that are harmless in one section, but that users also write by mistake in place of `secret`.
-const AMBIGUOUS: [&str; 5] = ["key", "token", "refresh_token", "value", "auth"];
+const POSSIBLY_SECRET_KEYS: [&str; 5] = ["key", "token", "refresh_token", "value", "auth"];
 /// Keys of mappings in which the user chooses the keys.
-const FREE_FORM: [&str; 8] =
+const FREE_FORM_KEYS: [&str; 8] =
     ["claims", "id_token", "metadata", "description", "require_claims", "map", "templates", "languages"];
 
 /// Every key in the config schema, and YAML's merge key `<<`.
@@ -43,7 +43,7 @@ static KNOWN_STEMS: LazyLock<HashSet<String>> =
 
 /// The keys whose values are masked, as `stem` normalises them.
 static SECRET_STEMS: LazyLock<Vec<String>> =
-    LazyLock::new(|| SENSITIVE.iter().chain(&AMBIGUOUS).map(|key| stem(key)).collect());
+    LazyLock::new(|| SENSITIVE_KEYS.iter().chain(&POSSIBLY_SECRET_KEYS).map(|key| stem(key)).collect());
 
 fn collect_keys(schema: &Value, keys: &mut HashSet<String>) {
     if let Some(properties) = schema["properties"].as_object() {
@@ -75,8 +75,8 @@ impl MaskContext {
     fn under_one(self, key: &str) -> Self {
         match self {
             Self::Secret => Self::Secret,
-            _ if SENSITIVE.contains(&key) || AMBIGUOUS.contains(&key) => Self::Secret,
-            Self::Plain if FREE_FORM.contains(&key) => Self::FreeForm,
+            _ if SENSITIVE_KEYS.contains(&key) || POSSIBLY_SECRET_KEYS.contains(&key) => Self::Secret,
+            Self::Plain if FREE_FORM_KEYS.contains(&key) => Self::FreeForm,
             Self::Plain if KNOWN_KEYS.contains(key) => Self::Plain,
             _ if resembles_secret_key(key) => Self::Secret,
             Self::Plain if resembles_known_key(key) => Self::Plain,
@@ -93,14 +93,14 @@ fn stem(key: &str) -> String {
 }
 
 /// Whether `typed` differs from `wanted` by at most this many typos.
-fn is_within(typos: usize, typed: &str, wanted: &str) -> bool {
+fn is_within_typos(typos: usize, typed: &str, wanted: &str) -> bool {
     typed.len().abs_diff(wanted.len()) <= typos && strsim::osa_distance(typed, wanted) <= typos
 }
 
 /// Whether the key may be meant for a secret. In doubt it returns true, so that the value is masked.
 fn resembles_secret_key(key: &str) -> bool {
     let typed = stem(key);
-    let is_near = |wanted: &String| is_within(if wanted.len() < 6 { 1 } else { 2 }, &typed, wanted);
+    let is_near = |wanted: &String| is_within_typos(if wanted.len() < 6 { 1 } else { 2 }, &typed, wanted);
     let has_word = typed.contains("secret") || typed.contains("passw") || typed.ends_with("token");
     has_word || SECRET_STEMS.iter().any(is_near)
 }
@@ -114,5 +114,5 @@ fn resembles_known_key(key: &str) -> bool {
         return KNOWN_STEMS.contains(&typed);
     }
     let mut alike = KNOWN_STEMS.iter().filter(|known| known.bytes().next() == typed.bytes().next());
-    alike.any(|known| is_within(1, &typed, known))
+    alike.any(|known| is_within_typos(1, &typed, known))
 }

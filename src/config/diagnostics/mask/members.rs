@@ -1,6 +1,6 @@
 //! Finds the keys in a line that may not parse, and splits a flow mapping such as `{a: 1, b: 2}` into its members.
 
-use super::keys::{MaskContext, SENSITIVE};
+use super::keys::{MaskContext, SENSITIVE_KEYS};
 
 /// How far to look for a key after a comma. Without a limit, each comma of a long list would search the rest of the
 /// line.
@@ -11,7 +11,7 @@ pub struct Members<'a> {
     /// Each member, with the context of its first key.
     pub parts: Vec<(&'a str, MaskContext)>,
     /// The context of a line that continues this one.
-    pub at_end: MaskContext,
+    pub context_at_end: MaskContext,
 }
 
 /// Splits `line` into its members. `inherited` is the context that the lines above give it.
@@ -40,7 +40,10 @@ pub fn split_members(line: &str, inherited: MaskContext) -> Members<'_> {
         }
     }
     parts.push((&line[part_start..], part_context));
-    Members { parts, at_end: find_keys(&line[read_to..]).into_iter().fold(context, MaskContext::under) }
+    Members {
+        parts,
+        context_at_end: find_keys(&line[read_to..]).into_iter().fold(context, MaskContext::under),
+    }
 }
 
 /// The context inside each open bracket, and the context outside all of them.
@@ -76,7 +79,7 @@ fn starts_member(text: &str, before: MaskContext, around: MaskContext) -> bool {
         return false;
     }
     // A secret may contain a comma, so only a known key ends it.
-    before != MaskContext::Secret || around.under(key) != MaskContext::Secret || SENSITIVE.contains(&key)
+    before != MaskContext::Secret || around.under(key) != MaskContext::Secret || SENSITIVE_KEYS.contains(&key)
 }
 
 /// The brackets and commas that are outside quotes, with their offsets.
@@ -130,7 +133,7 @@ pub fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
                 after.is_empty()
                     || after.starts_with([' ', '\t'])
                     || key != written
-                    || SENSITIVE.contains(&key)
+                    || SENSITIVE_KEYS.contains(&key)
             }
             _ => after.trim_start().starts_with(['"', '\'', '[', '{']) || text[..index].ends_with(' '),
         };
@@ -138,7 +141,7 @@ pub fn split_at_key(text: &str) -> (&str, Option<&str>, &str) {
             written == key || (written.starts_with(['"', '\'']) && written.ends_with(['"', '\'']));
         let looks_like_key = starts_like_key && ends_like_key && has_balanced_quotes;
         // A sensitive key counts wherever it appears, so that its value is masked even in a malformed line.
-        if !key.is_empty() && (looks_like_key || SENSITIVE.contains(&key)) {
+        if !key.is_empty() && (looks_like_key || SENSITIVE_KEYS.contains(&key)) {
             return (before, Some(key), after);
         }
     }

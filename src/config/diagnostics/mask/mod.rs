@@ -6,7 +6,7 @@
 mod keys;
 mod members;
 
-use keys::{HARMLESS_IN_SECRET, MaskContext, SENSITIVE};
+use keys::{HARMLESS_IN_SECRET, MaskContext, SENSITIVE_KEYS};
 use members::{find_keys, split_at_key, split_members};
 
 use crate::{config::syntax::Position, model::MASK};
@@ -57,7 +57,9 @@ fn mask_member(member: &str, mut context: MaskContext) -> String {
     loop {
         // Inside a secret, text that looks like a key may be the secret itself, such as base64 before its `=`.
         let is_key = |key: &str| {
-            context != MaskContext::Secret || HARMLESS_IN_SECRET.contains(&key) || SENSITIVE.contains(&key)
+            context != MaskContext::Secret
+                || HARMLESS_IN_SECRET.contains(&key)
+                || SENSITIVE_KEYS.contains(&key)
         };
         let (value, key, after) = match split_at_key(rest) {
             (_, Some(key), _) if !is_key(key) => (rest, None, ""),
@@ -88,7 +90,7 @@ fn mask_member(member: &str, mut context: MaskContext) -> String {
 fn has_sensitive_key_without_colon(value: &str) -> bool {
     value.split(['{', ',']).any(|part| {
         let part = part.trim_start_matches([' ', '-']);
-        SENSITIVE.iter().any(|key| part.strip_prefix(key).is_some_and(|rest| rest.starts_with(' ')))
+        SENSITIVE_KEYS.iter().any(|key| part.strip_prefix(key).is_some_and(|rest| rest.starts_with(' ')))
     })
 }
 
@@ -128,8 +130,8 @@ fn toml_table_name(line: &str) -> Option<&str> {
 /// The context of the lines that are nested under `line`. A `#` may start a comment or be inside quotes, so the
 /// line is read both ways, and the stricter result wins.
 fn context_below(context: MaskContext, line: &str) -> MaskContext {
-    match split_members(line, context).at_end {
+    match split_members(line, context).context_at_end {
         MaskContext::Secret => MaskContext::Secret,
-        _ => split_members(without_comment(line), context).at_end,
+        _ => split_members(without_comment(line), context).context_at_end,
     }
 }

@@ -27,8 +27,8 @@ pub fn routes() -> Vec<Route> {
     let routes = [
         browser::authorize_route("/oauth2/auth", DIALECT),
         // In this API, a GET of the token endpoint describes a token, and a POST issues one.
-        tokeninfo_route(TOKEN_PATH).with_label(TOKEN_PATH),
-        protocol::token_route(TOKEN_PATH, DIALECT).with_cors(ClientOrigins).with_label(TOKEN_PATH),
+        tokeninfo_route(TOKEN_PATH).with_metric_label(TOKEN_PATH),
+        protocol::token_route(TOKEN_PATH, DIALECT).with_cors(ClientOrigins).with_metric_label(TOKEN_PATH),
         protocol::revocation_route("/oauth2/revoke"),
         tokeninfo_route("/oauth2/tokeninfo"),
     ];

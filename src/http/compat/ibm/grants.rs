@@ -24,11 +24,12 @@ pub fn operations(collection: &'static str, item: &'static str) -> Vec<ApiOperat
     const EDIT: &str = "Disable or enable a grant, or change its attributes";
     vec![
         ApiOperation::new(Method::GET, collection, ApiAccess::User, "List the user's grants", list)
-            .gives::<GrantListBody>(),
-        ApiOperation::new(Method::GET, item, ApiAccess::User, "Read a grant", read).gives::<GrantBody>(),
+            .with_response_schema::<GrantListBody>(),
+        ApiOperation::new(Method::GET, item, ApiAccess::User, "Read a grant", read)
+            .with_response_schema::<GrantBody>(),
         ApiOperation::new(Method::PUT, item, ApiAccess::User, EDIT, edit)
-            .takes::<GrantEdit>()
-            .gives::<GrantBody>(),
+            .with_request_schema::<GrantEdit>()
+            .with_response_schema::<GrantBody>(),
         ApiOperation::new(Method::DELETE, item, ApiAccess::User, "Revoke a grant and its tokens", delete),
     ]
 }
@@ -143,7 +144,7 @@ async fn read(call: ApiCall) -> HandlerResult {
 }
 
 async fn edit(mut call: ApiCall) -> HandlerResult {
-    let GrantEdit { is_enabled, attributes } = call.json().await?;
+    let GrantEdit { is_enabled, attributes } = call.read_json_body().await?;
     let attributes: Vec<_> =
         attributes.into_iter().flatten().map(|attribute| (attribute.name, attribute.value)).collect();
     Ok(reply::json(&GrantBody::from(

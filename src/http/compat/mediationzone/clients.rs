@@ -28,14 +28,15 @@ pub fn operations() -> Vec<ApiOperation> {
     const ACCESS: ApiAccess = ApiAccess::AdminWithBasic;
     vec![
         ApiOperation::new(Method::GET, CLIENTS, ACCESS, "List all clients", list)
-            .gives::<Vec<ServiceClient>>(),
+            .with_response_schema::<Vec<ServiceClient>>(),
         ApiOperation::new(Method::POST, CLIENTS, ACCESS, "Register a client", create)
-            .takes::<NewServiceClient>()
-            .gives::<ServiceClient>(),
-        ApiOperation::new(Method::GET, ITEM, ACCESS, "Read a client", read).gives::<ServiceClient>(),
+            .with_request_schema::<NewServiceClient>()
+            .with_response_schema::<ServiceClient>(),
+        ApiOperation::new(Method::GET, ITEM, ACCESS, "Read a client", read)
+            .with_response_schema::<ServiceClient>(),
         ApiOperation::new(Method::PUT, ITEM, ACCESS, "Set a client's scopes, or register it", put)
-            .takes::<ScopeList>()
-            .gives::<ServiceClient>(),
+            .with_request_schema::<ScopeList>()
+            .with_response_schema::<ServiceClient>(),
         ApiOperation::new(
             Method::PATCH,
             ITEM,
@@ -43,9 +44,9 @@ pub fn operations() -> Vec<ApiOperation> {
             "Give a client a new id and secret, which ends its tokens",
             rekey,
         )
-        .gives::<ServiceClient>(),
+        .with_response_schema::<ServiceClient>(),
         ApiOperation::new(Method::DELETE, ITEM, ACCESS, "Delete a client and its tokens", delete)
-            .gives::<SuccessBody>(),
+            .with_response_schema::<SuccessBody>(),
     ]
 }
 
@@ -97,7 +98,7 @@ async fn list(call: ApiCall) -> HandlerResult {
 }
 
 /// Answers with a client whose secret this request did not set.
-async fn show_stored(call: &ApiCall, record: &Arc<Record>) -> HandlerResult {
+async fn reply_with_stored_client(call: &ApiCall, record: &Arc<Record>) -> HandlerResult {
     let disclosure = Disclosure::for_clients(call.engine(), &call.actor(), slice::from_ref(record)).await?;
     Ok(reply::json(&ServiceClient::from_record(call.engine(), record, disclosure)?))
 }
@@ -105,17 +106,17 @@ async fn show_stored(call: &ApiCall, record: &Arc<Record>) -> HandlerResult {
 async fn read(call: ApiCall) -> HandlerResult {
     let record = clients::find_by_display_name(call.engine(), &call.path_parameter, true)?
         .ok_or(AdminError::not_found(ObjectKind::Client))?;
-    show_stored(&call, record).await
+    reply_with_stored_client(&call, record).await
 }
 
 /// Applies `action` to the client with this display name, and answers with the client.
-async fn change(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> HandlerResult {
+async fn edit_client_and_reply(call: &ApiCall, name: &str, action: NamedClientAction<'_>) -> HandlerResult {
     if let Some(violation) = check_name("client_name", name) {
         return Err(AdminError::Invalid(violation.message).into());
     }
     let (record, has_new_secret) = clients::edit_by_name(call.live(), &call.actor(), name, action).await?;
     if !has_new_secret {
-        return show_stored(call, &record).await;
+        return reply_with_stored_client(call, &record).await;
     }
     Ok(reply::json(&ServiceClient::from_record(call.engine(), &record, Disclosure::FOR_NEW_SECRET)?))
 }
@@ -125,17 +126,17 @@ fn scope_set(scope: &str) -> WordSet {
 }
 
 async fn create(mut call: ApiCall) -> HandlerResult {
-    let NewServiceClient { client_name, scope } = call.json().await?;
-    change(&call, &client_name, NamedClientAction::Create(&scope_set(&scope))).await
+    let NewServiceClient { client_name, scope } = call.read_json_body().await?;
+    edit_client_and_reply(&call, &client_name, NamedClientAction::Create(&scope_set(&scope))).await
 }
 
 async fn put(mut call: ApiCall) -> HandlerResult {
-    let ScopeList { scope } = call.json().await?;
-    change(&call, &call.path_parameter, NamedClientAction::SetScopes(&scope_set(&scope))).await
+    let ScopeList { scope } = call.read_json_body().await?;
+    edit_client_and_reply(&call, &call.path_parameter, NamedClientAction::SetScopes(&scope_set(&scope))).await
 }
 
 async fn rekey(call: ApiCall) -> HandlerResult {
-    change(&call, &call.path_parameter, NamedClientAction::Rekey).await
+    edit_client_and_reply(&call, &call.path_parameter, NamedClientAction::ReplaceIdAndSecret).await
 }
 
 async fn delete(call: ApiCall) -> HandlerResult {

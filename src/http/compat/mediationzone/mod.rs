@@ -26,7 +26,8 @@ const ERROR_FORMAT: ErrorFormat =
     ErrorFormat { into_response: error_response, fields: ["status", "description"] };
 
 pub fn routes() -> Vec<Route> {
-    let mut routes = vec![protocol::token_route(paths::TOKEN_PATH, DIALECT).with_label(paths::TOKEN_PATH)];
+    let mut routes =
+        vec![protocol::token_route(paths::TOKEN_PATH, DIALECT).with_metric_label(paths::TOKEN_PATH)];
     for operation in scopes::operations().into_iter().chain(clients::operations()) {
         routes.push(operation.into_route(ERROR_FORMAT));
     }

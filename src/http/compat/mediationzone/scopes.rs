@@ -19,13 +19,14 @@ pub fn operations() -> Vec<ApiOperation> {
     const PATH: &str = "/management/scope";
     const ACCESS: ApiAccess = ApiAccess::AdminWithBasic;
     vec![
-        ApiOperation::new(Method::GET, PATH, ACCESS, "List all scopes", list).gives::<ScopeList>(),
+        ApiOperation::new(Method::GET, PATH, ACCESS, "List all scopes", list)
+            .with_response_schema::<ScopeList>(),
         ApiOperation::new(Method::POST, PATH, ACCESS, "Add scopes, and list those that were new", add)
-            .takes::<ScopeList>()
-            .gives::<ScopeList>(),
+            .with_request_schema::<ScopeList>()
+            .with_response_schema::<ScopeList>(),
         ApiOperation::new(Method::PATCH, PATH, ACCESS, "Remove scopes, and list those that existed", remove)
-            .takes::<ScopeList>()
-            .gives::<ScopeList>(),
+            .with_request_schema::<ScopeList>()
+            .with_response_schema::<ScopeList>(),
     ]
 }
 
@@ -55,7 +56,7 @@ async fn remove(mut call: ApiCall) -> HandlerResult {
 }
 
 async fn scopes_in_body(call: &mut ApiCall) -> Result<Vec<String>, HttpError> {
-    let names = split_scopes(&call.json::<ScopeList>().await?.scope);
+    let names = split_scopes(&call.read_json_body::<ScopeList>().await?.scope);
     if names.is_empty() {
         return Err(AdminError::Invalid("`scope` names no scope".into()).into());
     }

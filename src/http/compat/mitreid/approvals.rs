@@ -25,10 +25,10 @@ pub fn operations() -> Vec<ApiOperation> {
     const ITEM: &str = "/api/approved/{id}";
     vec![
         ApiOperation::new(Method::GET, "/api/approved", ApiAccess::User, "List the user's approvals", list)
-            .gives::<Vec<ApprovedSiteBody>>()
+            .with_response_schema::<Vec<ApprovedSiteBody>>()
             .with_query(PAGING),
         ApiOperation::new(Method::GET, ITEM, ApiAccess::User, "Read an approval", read)
-            .gives::<ApprovedSiteBody>(),
+            .with_response_schema::<ApprovedSiteBody>(),
         ApiOperation::new(Method::DELETE, ITEM, ApiAccess::User, "Withdraw an approval", delete).with_query(
             &[("revoke_tokens", "boolean", "Also revoke the tokens that were issued under the approval.")],
         ),
@@ -51,12 +51,12 @@ struct ApprovedSiteBody {
     approved_access_tokens: Vec<i64>,
 }
 
-async fn show(
+async fn to_response_body(
     context: &ResponseContext,
     approval: Approval,
     client: &Client,
 ) -> Result<ApprovedSiteBody, AdminError> {
-    let tokens = grants::access_tokens_of(&context.engine, context.user(), approval.id).await?;
+    let tokens = grants::access_token_ids_of_approval(&context.engine, context.user(), approval.id).await?;
     Ok(ApprovedSiteBody {
         id: approval.id.0,
         user_id: approval.user.sub,
@@ -79,7 +79,7 @@ async fn list(call: ApiCall) -> HandlerResult {
         {
             for (approval, client) in grants::active_approvals(&context.engine, context.user(), &ids).await? {
                 if list.count() < paging.limit && paging.matches_client(&client) {
-                    let site = show(&context, approval, &client).await?;
+                    let site = to_response_body(&context, approval, &client).await?;
                     list.push(site).await?;
                 }
             }
@@ -91,14 +91,14 @@ async fn list(call: ApiCall) -> HandlerResult {
 
 async fn read(call: ApiCall) -> HandlerResult {
     let (approval, client) =
-        grants::find_approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
-    Ok(reply::json(&show(&call.into_response_context(), approval, &client).await?))
+        grants::find_approval(call.engine(), call.user(), ApprovalId(call.id_in_path()?)).await?;
+    Ok(reply::json(&to_response_body(&call.into_response_context(), approval, &client).await?))
 }
 
 async fn delete(call: ApiCall) -> HandlerResult {
-    let with_tokens = call.flag("revoke_tokens")?.unwrap_or(false);
+    let with_tokens = call.query_flag("revoke_tokens")?.unwrap_or(false);
     let (approval, client) =
-        grants::find_approval(call.engine(), call.user(), ApprovalId(call.id()?)).await?;
+        grants::find_approval(call.engine(), call.user(), ApprovalId(call.id_in_path()?)).await?;
     let services = &call.engine().services;
     let event = call.actor().event("approval.withdraw", &client.client_id, services.clock.now());
     services

@@ -67,7 +67,7 @@ impl RestResource for ClientResource {
         non_empty(&body.client_secret).is_some() || body.generate_secret == Some(true)
     }
 
-    fn show(
+    fn to_response_body(
         engine: &Engine,
         principal: &Principal,
         record: &Record,

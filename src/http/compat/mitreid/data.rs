@@ -33,7 +33,7 @@ pub fn operations() -> Vec<ApiOperation> {
             "Export everything; the document is a secret",
             export,
         )
-        .gives::<JsonObject>(),
+        .with_response_schema::<JsonObject>(),
         ApiOperation::new(
             Method::POST,
             "/api/data",
@@ -41,8 +41,8 @@ pub fn operations() -> Vec<ApiOperation> {
             "Import an export of Grantry or of MITREid Connect",
             import,
         )
-        .takes::<JsonObject>()
-        .gives::<ImportReport>()
+        .with_request_schema::<JsonObject>()
+        .with_response_schema::<ImportReport>()
         .with_query(&[
             ("provider", "string", "The identity provider that a MITREid document's users belong to."),
             ("dry_run", "boolean", "With true, the import returns its report and stores nothing."),
@@ -83,7 +83,7 @@ async fn import(mut call: ApiCall) -> HandlerResult {
         provider: call.request.query().get("provider")?.map(str::to_owned),
         // Only `grantry import --trust-keys` imports signing keys that are sealed under another master key.
         trust_keys: false,
-        dry_run: call.flag("dry_run")?.unwrap_or(false),
+        dry_run: call.query_flag("dry_run")?.unwrap_or(false),
     };
     let document = call.request.body_as_file().await?;
     Ok(reply::json(&transfer::import(call.live(), &call.actor(), document, options).await?))

@@ -37,7 +37,7 @@ pub trait RestResource: 'static {
     }
 
     /// Converts a record to the response body that `principal` may see.
-    fn show(
+    fn to_response_body(
         engine: &Engine,
         principal: &Principal,
         record: &Record,
@@ -49,13 +49,13 @@ pub trait RestResource: 'static {
 pub fn operations<R: RestResource>(collection: &'static str, item: &'static str) -> Vec<ApiOperation> {
     let on_collection = [
         ApiOperation::new(Method::GET, collection, ApiAccess::User, "List all objects", list::<R>)
-            .gives::<Vec<R::ResponseBody>>()
+            .with_response_schema::<Vec<R::ResponseBody>>()
             .with_query(if R::KIND == ObjectKind::Client { PAGING_AND_REVEAL } else { PAGING }),
         ApiOperation::new(Method::POST, collection, ApiAccess::Admin, "Create an object", |call| {
             save::<R>(call, None)
         })
-        .takes::<R::RequestBody>()
-        .gives::<R::ResponseBody>(),
+        .with_request_schema::<R::RequestBody>()
+        .with_response_schema::<R::ResponseBody>(),
     ];
     on_collection.into_iter().chain(item_operations::<R>(item)).collect()
 }
@@ -64,10 +64,10 @@ pub fn operations<R: RestResource>(collection: &'static str, item: &'static str)
 pub fn item_operations<R: RestResource>(item: &'static str) -> Vec<ApiOperation> {
     vec![
         ApiOperation::new(Method::GET, item, ApiAccess::User, "Read an object", read::<R>)
-            .gives::<R::ResponseBody>(),
+            .with_response_schema::<R::ResponseBody>(),
         ApiOperation::new(Method::PUT, item, ApiAccess::Admin, "Replace an object", replace::<R>)
-            .takes::<R::RequestBody>()
-            .gives::<R::ResponseBody>(),
+            .with_request_schema::<R::RequestBody>()
+            .with_response_schema::<R::ResponseBody>(),
         ApiOperation::new(
             Method::DELETE,
             item,
@@ -89,7 +89,10 @@ fn select(engine: &Engine, kind: ObjectKind, paging: &Paging) -> Vec<Arc<Record>
 
 /// Decides whether the response includes the secrets of these records, and if so stores an audit event. Only an admin
 /// may see secrets.
-async fn disclose(call: &ApiCall, records: &[Arc<Record>]) -> Result<Disclosure, AdminError> {
+async fn decide_and_audit_disclosure(
+    call: &ApiCall,
+    records: &[Arc<Record>],
+) -> Result<Disclosure, AdminError> {
     if !call.principal.is_admin {
         return Ok(Disclosure::NONE);
     }
@@ -98,13 +101,13 @@ async fn disclose(call: &ApiCall, records: &[Arc<Record>]) -> Result<Disclosure,
 
 async fn list<R: RestResource>(call: ApiCall) -> HandlerResult {
     let records = select(call.engine(), R::KIND, &call.paging()?);
-    let disclosure = match call.flag("reveal")? {
+    let disclosure = match call.query_flag("reveal")? {
         Some(false) => Disclosure::NONE,
-        Some(true) | None => disclose(&call, &records).await?,
+        Some(true) | None => decide_and_audit_disclosure(&call, &records).await?,
     };
     list::array(call, |context, mut list| async move {
         for record in records {
-            list.push(R::show(&context.engine, &context.principal, &record, disclosure)?).await?;
+            list.push(R::to_response_body(&context.engine, &context.principal, &record, disclosure)?).await?;
         }
         Ok(list)
     })
@@ -116,20 +119,20 @@ async fn read<R: RestResource>(call: ApiCall) -> HandlerResult {
         .engine()
         .registry
         .records
-        .get(R::KIND, RecordId(call.id()?))
+        .get(R::KIND, RecordId(call.id_in_path()?))
         .ok_or(AdminError::not_found(R::KIND))?;
-    let disclosure = disclose(&call, slice::from_ref(record)).await?;
-    Ok(reply::json(&R::show(call.engine(), &call.principal, record, disclosure)?))
+    let disclosure = decide_and_audit_disclosure(&call, slice::from_ref(record)).await?;
+    Ok(reply::json(&R::to_response_body(call.engine(), &call.principal, record, disclosure)?))
 }
 
 async fn replace<R: RestResource>(call: ApiCall) -> HandlerResult {
-    let id = RecordId(call.id()?);
+    let id = RecordId(call.id_in_path()?);
     save::<R>(call, Some(id)).await
 }
 
 /// Replaces the object with this `id`, or creates an object if `id` is `None`.
 async fn save<R: RestResource>(mut call: ApiCall, id: Option<RecordId>) -> HandlerResult {
-    let body: R::RequestBody = call.json().await?;
+    let body: R::RequestBody = call.read_json_body().await?;
     let record = admin::save(call.live(), &call.actor(), R::KIND, id, |engine, old| {
         R::declare(engine, &call.principal, &body, old)
     })
@@ -137,19 +140,19 @@ async fn save<R: RestResource>(mut call: ApiCall, id: Option<RecordId>) -> Handl
     let disclosure = if R::sets_secret(&body) {
         Disclosure::FOR_NEW_SECRET
     } else {
-        disclose(&call, slice::from_ref(&record)).await?
+        decide_and_audit_disclosure(&call, slice::from_ref(&record)).await?
     };
-    Ok(reply::json(&R::show(call.engine(), &call.principal, &record, disclosure)?))
+    Ok(reply::json(&R::to_response_body(call.engine(), &call.principal, &record, disclosure)?))
 }
 
 async fn delete<R: RestResource>(call: ApiCall) -> HandlerResult {
-    admin::delete(call.live(), &call.actor(), R::KIND, RecordId(call.id()?)).await?;
+    admin::delete(call.live(), &call.actor(), R::KIND, RecordId(call.id_in_path()?)).await?;
     Ok(reply::empty(StatusCode::OK))
 }
 
 /// Wraps a declaration for storing. A replacement keeps the origin, credentials and notes of `old`. A new object's
 /// origin is the API.
-pub fn declare_replacing(old: Option<&Record>, declaration: Declaration) -> DeclaredObject {
+pub fn declare_new_or_replacement(old: Option<&Record>, declaration: Declaration) -> DeclaredObject {
     match old {
         Some(old) => DeclaredObject { declaration, ..old.declared.clone() },
         None => DeclaredObject::new(declaration, Vec::new(), crate::model::Origin::Api),

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    resource::{RestResource, declare_replacing},
+    resource::{RestResource, declare_new_or_replacement},
     settings_patch,
 };
 use crate::{
@@ -77,14 +77,14 @@ fn scope_of(record: &Record) -> Option<&Scope> {
     }
 }
 
-fn plain_text(text: Option<&Localized>) -> Option<String> {
+fn text_in_one_language(text: Option<&Localized>) -> Option<String> {
     text?.default_text().map(str::to_owned)
 }
 
 /// The text after a PUT. The API shows only one language, so a text that the caller sent back unchanged keeps its
 /// translations.
 fn updated_text(old: Option<&Localized>, body: &Option<String>) -> Option<Localized> {
-    if plain_text(old) == *body { old.cloned() } else { body.clone().map(Localized::Text) }
+    if text_in_one_language(old) == *body { old.cloned() } else { body.clone().map(Localized::Text) }
 }
 
 impl RestResource for ScopeResource {
@@ -116,10 +116,10 @@ impl RestResource for ScopeResource {
             usage_limit: settings.usage_limit,
             ..before.clone()
         };
-        Ok(declare_replacing(old, Declaration::Scope(Arc::new(scope))))
+        Ok(declare_new_or_replacement(old, Declaration::Scope(Arc::new(scope))))
     }
 
-    fn show(
+    fn to_response_body(
         _: &Engine,
         principal: &Principal,
         record: &Record,
@@ -131,14 +131,14 @@ impl RestResource for ScopeResource {
         Ok(SystemScopeBody {
             id: record.id.0,
             value: scope.name,
-            description: plain_text(scope.description.as_ref()),
+            description: text_in_one_language(scope.description.as_ref()),
             icon: scope.icon,
             allow_dyn_reg: Some(scope.dynamic_registration),
             default_scope: Some(scope.default),
             structured: Some(scope.structured.is_some()),
             structured_param_description: scope
                 .structured
-                .and_then(|structured| plain_text(structured.description.as_ref())),
+                .and_then(|structured| text_in_one_language(structured.description.as_ref())),
             structured_value: None,
             grantry: principal.is_admin.then(|| settings_patch::to_object(&settings)),
         })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::resource::{RestResource, declare_replacing};
+use super::resource::{RestResource, declare_new_or_replacement};
 use crate::{
     admin::{AdminError, clients::disclosure::Disclosure},
     http::api::Principal,
@@ -65,14 +65,14 @@ impl RestResource for WhitelistResource {
             client_id: body.client_id.clone(),
             allowed_scopes: body.allowed_scopes.clone().unwrap_or_default(),
         };
-        let mut declared = declare_replacing(old, Declaration::Whitelist(Arc::new(entry)));
+        let mut declared = declare_new_or_replacement(old, Declaration::Whitelist(Arc::new(entry)));
         declared.notes.creator.get_or_insert_with(|| principal.name().to_owned());
         // Bind the entry to this record, so that a later client with the same client id does not inherit the entry.
         declared.notes.client_record_id = Some(client.binding.id.0);
         Ok(declared)
     }
 
-    fn show(
+    fn to_response_body(
         _: &Engine,
         principal: &Principal,
         record: &Record,
@@ -116,10 +116,13 @@ impl RestResource for BlacklistResource {
         body: &BlacklistedSiteBody,
         old: Option<&Record>,
     ) -> Result<DeclaredObject, AdminError> {
-        Ok(declare_replacing(old, Declaration::Blacklist(Arc::new(Blacklist { uri: body.uri.clone() }))))
+        Ok(declare_new_or_replacement(
+            old,
+            Declaration::Blacklist(Arc::new(Blacklist { uri: body.uri.clone() })),
+        ))
     }
 
-    fn show(
+    fn to_response_body(
         _: &Engine,
         principal: &Principal,
         record: &Record,

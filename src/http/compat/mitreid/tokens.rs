@@ -38,10 +38,10 @@ fn operations_for(kinds: TokenKinds, collection: &'static str, item: &'static st
     const LIST: &str = "List the user's live tokens";
     vec![
         ApiOperation::new(Method::GET, collection, ApiAccess::User, LIST, move |call| list(call, kinds))
-            .gives::<Vec<UserToken>>()
+            .with_response_schema::<Vec<UserToken>>()
             .with_query(PAGING_AND_REVEAL),
         ApiOperation::new(Method::GET, item, ApiAccess::User, "Read a token", move |call| read(call, kinds))
-            .gives::<UserToken>(),
+            .with_response_schema::<UserToken>(),
         ApiOperation::new(Method::DELETE, item, ApiAccess::User, "Revoke a token", move |call| {
             delete(call, kinds)
         }),
@@ -85,7 +85,7 @@ fn visible_value(
     let would_make_admin = token.claims.has_scope(ADMIN_SCOPE) && !principal.is_admin;
     match &token.sealed {
         Some(sealed) if engine.settings().reveal_secrets && is_own && !would_make_admin => {
-            Ok(engine.services.vault.open_value(Purpose::Token, sealed)?)
+            Ok(engine.services.vault.open_unless_digest_only(Purpose::Token, sealed)?)
         }
         _ => Ok(None),
     }
@@ -99,8 +99,10 @@ fn related_tokens(active: &ActiveGrant, token: &LiveToken) -> Option<RelatedToke
     if token.kind != TokenKind::Access {
         return Some(RelatedTokenIds { id_token_id: None, refresh_token_id: None });
     }
-    let id_token =
-        active.tokens.iter().find(|other| other.kind == TokenKind::Id && other.batch == token.batch);
+    let id_token = active
+        .tokens
+        .iter()
+        .find(|other| other.kind == TokenKind::Id && other.response_batch == token.response_batch);
     let refresh_token = active.tokens.iter().find(|other| other.kind == TokenKind::Refresh);
     Some(RelatedTokenIds {
         id_token_id: id_token.map(|token| token.id.0),
@@ -108,7 +110,7 @@ fn related_tokens(active: &ActiveGrant, token: &LiveToken) -> Option<RelatedToke
     })
 }
 
-fn show(active: &ActiveGrant, token: &LiveToken, value: Option<String>) -> UserToken {
+fn to_response_body(active: &ActiveGrant, token: &LiveToken, value: Option<String>) -> UserToken {
     let scopes = if token.kind == TokenKind::Id { "id-token" } else { &token.claims.scope };
     UserToken {
         value,
@@ -140,7 +142,7 @@ fn select<'h>(
 }
 
 /// Stores one audit event for all the token values that a list reveals.
-async fn audit_list(context: &ResponseContext, kinds: TokenKinds) -> Result<(), AdminError> {
+async fn audit_revealed_tokens(context: &ResponseContext, kinds: TokenKinds) -> Result<(), AdminError> {
     let services = &context.engine.services;
     let detail = if kinds == [TokenKind::Refresh] {
         "the list of refresh tokens"
@@ -153,7 +155,7 @@ async fn audit_list(context: &ResponseContext, kinds: TokenKinds) -> Result<(), 
 
 async fn list(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
     let paging = call.paging()?;
-    let reveal = call.flag("reveal")?.unwrap_or(true);
+    let reveal = call.query_flag("reveal")?.unwrap_or(true);
     list::array(call, move |context, mut list| async move {
         let mut pages = IdPages::after(UserItemKind::Tokens(kinds), paging.after, paging.limit);
         let mut is_audited = false;
@@ -166,10 +168,10 @@ async fn list(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
             for (active, token) in selected {
                 let value = if reveal { visible_value(&context, active, token)? } else { None };
                 if value.is_some() && !is_audited {
-                    audit_list(&context, kinds).await?;
+                    audit_revealed_tokens(&context, kinds).await?;
                     is_audited = true;
                 }
-                list.push(show(active, token, value)).await?;
+                list.push(to_response_body(active, token, value)).await?;
             }
         }
         Ok(list)
@@ -178,7 +180,7 @@ async fn list(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
 }
 
 async fn read(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
-    let id = TokenId(call.id()?);
+    let id = TokenId(call.id_in_path()?);
     let active = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
     let token = active.tokens.iter().find(|token| token.id == id).ok_or(AdminError::NotFound("token"))?;
     let context = call.into_response_context();
@@ -187,11 +189,11 @@ async fn read(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
         let event = active.audit_event(&context.engine, &context.actor, TOKEN_SHOWN);
         context.engine.services.store.record_audit_event(event).await?;
     }
-    Ok(reply::json(&show(&active, token, value)))
+    Ok(reply::json(&to_response_body(&active, token, value)))
 }
 
 async fn delete(call: ApiCall, kinds: TokenKinds) -> HandlerResult {
-    let id = TokenId(call.id()?);
+    let id = TokenId(call.id_in_path()?);
     let active = grants::grant_of_token(call.engine(), call.user(), id, kinds).await?;
     let event = active.audit_event(call.engine(), &call.actor(), "token.revoke");
     let store = call.engine().services.store.with_audit_events([event]);

@@ -18,7 +18,7 @@ use crate::{
     config::Limits,
     http::{
         reply::HttpError,
-        server::{dispatch, load::overloaded},
+        server::{dispatch, load::shed_request},
     },
 };
 
@@ -31,7 +31,7 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
     let service = service_fn(|mut request| {
         // Set the phase outside the future below, because hyper reads from the body before it polls that future.
         progress.enter(ConnectionPhase::Handling);
-        if is_incomplete(&request, progress.received()) {
+        if is_body_still_arriving(&request, progress.bytes_read_with_head()) {
             release_read_buffer(&mut request);
         }
         // Without the box, hyper would keep memory for this future while the connection is idle.
@@ -64,7 +64,7 @@ pub async fn serve(stream: &mut dyn ClientStream, connection: &mut ClientConnect
 
 /// Whether part of the body has yet to arrive. The head's size is an estimate, so a few missing bytes may go
 /// unnoticed.
-fn is_incomplete(request: &Request<Incoming>, received: usize) -> bool {
+fn is_body_still_arriving(request: &Request<Incoming>, received: usize) -> bool {
     let body_received = received.saturating_sub(dispatch::head_size(request)) as u64;
     request.body().size_hint().upper().is_none_or(|size| size > body_received)
 }
@@ -89,7 +89,9 @@ fn error_response(error: &hyper::Error, progress: &ConnectionProgress, limits: &
             StatusCode::REQUEST_TIMEOUT,
             format!("the headers took longer than server.limits.header_time ({})", limits.header_time),
         )),
-        ConnectionPhase::Shed => Some(overloaded("buffered_requests", limits.buffered_requests)),
+        ConnectionPhase::HeadOverBufferLimit => {
+            Some(shed_request("buffered_requests", limits.buffered_requests))
+        }
         ConnectionPhase::Malformed if error.is_parse_too_large() => Some(dispatch::headers_too_large(limits)),
         ConnectionPhase::Malformed => Some(HttpError::invalid_request(
             StatusCode::BAD_REQUEST,

@@ -41,7 +41,7 @@ pub enum ConnectionPhase {
     /// The head took longer than `limits.header_time`.
     HeadTimedOut,
     /// The head did not fit in `limits.buffered_requests`.
-    Shed,
+    HeadOverBufferLimit,
     /// hyper could not parse the head.
     Malformed,
 }
@@ -51,7 +51,7 @@ pub enum ConnectionPhase {
 pub struct ConnectionProgress {
     phase: Mutex<ConnectionPhase>,
     /// The total size in bytes of the reads that contained the latest head.
-    received: AtomicUsize,
+    bytes_read_with_head: AtomicUsize,
 }
 
 impl ConnectionProgress {
@@ -63,8 +63,8 @@ impl ConnectionProgress {
         *self.phase.lock().unwrap_or_else(PoisonError::into_inner) = phase;
     }
 
-    pub fn received(&self) -> usize {
-        self.received.load(Ordering::Relaxed)
+    pub fn bytes_read_with_head(&self) -> usize {
+        self.bytes_read_with_head.load(Ordering::Relaxed)
     }
 }
 
@@ -145,13 +145,13 @@ impl AsyncRead for TimedStream<'_> {
             (ConnectionPhase::Idle, Poll::Ready(_)) => {
                 this.progress.enter(ConnectionPhase::ReadingHead);
                 this.set_timeout(this.limits.header_time);
-                this.progress.received.store(size, Ordering::Relaxed);
+                this.progress.bytes_read_with_head.store(size, Ordering::Relaxed);
             }
             (ConnectionPhase::ReadingHead, Poll::Ready(_)) => {
-                let received = this.progress.received.fetch_add(size, Ordering::Relaxed) + size;
+                let received = this.progress.bytes_read_with_head.fetch_add(size, Ordering::Relaxed) + size;
                 if !this.load.reserve_buffer(&mut this.buffer_permit, received, this.limits.buffered_requests)
                 {
-                    this.progress.enter(ConnectionPhase::Shed);
+                    this.progress.enter(ConnectionPhase::HeadOverBufferLimit);
                     return Poll::Ready(Err(ErrorKind::OutOfMemory.into()));
                 }
             }

@@ -17,7 +17,7 @@ use crate::{
     model::ByteSize,
     plugin::{
         RpcError,
-        protocol::reply::{envelope, too_large},
+        protocol::reply::{reply_envelope, reply_too_large_message},
     },
 };
 
@@ -153,7 +153,7 @@ impl LibraryInstance {
             return Err("it returned a null reply".into());
         }
         let bytes = if reply.len > limit.0 {
-            Err(too_large(limit))
+            Err(reply_too_large_message(limit))
         } else {
             // SAFETY: a reply points at `len` bytes until it is freed.
             Ok(unsafe { slice::from_raw_parts(reply.ptr, reply.len) }.to_vec())
@@ -205,7 +205,7 @@ unsafe extern "C" fn host_call(
     // Unwinding into the plugin's frames would abort the process.
     let outcome = catch_unwind(AssertUnwindSafe(|| host(&method.to_string_lossy(), params)));
     let failed = |_| Err(RpcError::new(RpcError::INTERNAL, "the host service failed"));
-    let reply = envelope(outcome.unwrap_or_else(failed));
+    let reply = reply_envelope(outcome.unwrap_or_else(failed));
     let bytes = Box::into_raw(reply.to_string().into_bytes().into_boxed_slice());
     AbiBuffer { ptr: bytes.cast(), len: bytes.len() }
 }

@@ -87,7 +87,7 @@ pub async fn read_and_digest(field: &'static str, path: &Path) -> Result<(Vec<u8
 }
 
 /// Checks a file's digest against the entry's `sha256`.
-pub fn check_pin(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Violation> {
+pub fn check_pinned_digest(pin: &str, path: &Path, digest: &[u8; 32]) -> Result<(), Violation> {
     let actual = hex::encode(digest);
     if pin.eq_ignore_ascii_case(&actual) {
         return Ok(());
@@ -114,7 +114,7 @@ impl LibraryFile {
     pub async fn read(path: PathBuf, pin: Option<&str>) -> Result<Self, Violation> {
         let (bytes, digest) = read_and_digest("library", &path).await?;
         if let Some(pin) = pin {
-            check_pin(pin, &path, &digest)?;
+            check_pinned_digest(pin, &path, &digest)?;
         }
         Ok(Self { path, bytes, digest })
     }
@@ -125,14 +125,14 @@ impl LibraryFile {
         if let Some(functions) = loaded().get(&self.digest) {
             return Ok(*functions);
         }
-        let functions =
-            LibraryFunctions::load(&self.private_copy()?.path()).map_err(|cause| self.cannot_load(&cause))?;
+        let functions = LibraryFunctions::load(&self.write_private_copy()?.path())
+            .map_err(|cause| self.cannot_load(&cause))?;
         loaded().insert(self.digest, functions);
         Ok(functions)
     }
 
     /// Checks the library, and writes it to a private temporary folder.
-    pub fn private_copy(&self) -> Result<LibraryCopy, Violation> {
+    pub fn write_private_copy(&self) -> Result<LibraryCopy, Violation> {
         self.check_exports().map_err(|cause| self.cannot_load(&cause))?;
         let write = || {
             let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);

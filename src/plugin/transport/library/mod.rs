@@ -10,5 +10,5 @@ mod in_process;
 mod threads;
 
 pub use abi::{LibraryFunctions, LibraryInstance};
-pub use file::{LibraryCopy, LibraryFile, check_pin, locate, read_and_digest};
+pub use file::{LibraryCopy, LibraryFile, check_pinned_digest, locate, read_and_digest};
 pub use in_process::InProcessLibrary;

@@ -15,7 +15,7 @@ use crate::{
     crypto::sha256,
     plugin::{
         files::{FileSnapshot, NamedFiles, PluginFiles, PrivateFolder, ServerFiles, VersionedFolders},
-        transport::library::check_pin,
+        transport::library::check_pinned_digest,
     },
     policy::Violation,
 };
@@ -26,7 +26,7 @@ pub struct WorkerCommand {
     pub digest: [u8; 32],
     files: Arc<PluginFiles>,
     /// The path of the snapshot that a word of the command refers to, by the word's position.
-    file_words: BTreeMap<usize, PathBuf>,
+    file_by_word_position: BTreeMap<usize, PathBuf>,
 }
 
 /// The command's program or its script.
@@ -40,7 +40,7 @@ struct CodeFile {
 impl WorkerCommand {
     /// Reads the plugin's files, and adds them to `inputs` to be watched. `folder` is the folder of the
     /// plugin's config file.
-    pub async fn locate(
+    pub async fn snapshot(
         entry: &PluginEntry,
         folder: &Path,
         server_files: &ServerFiles,
@@ -48,7 +48,7 @@ impl WorkerCommand {
     ) -> Result<Self, Violation> {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let mut code = read_code(entry, folder, inputs).await?;
-        let pinned = entry.sha256.as_deref().map(|pin| find_pinned(pin, &code)).transpose()?;
+        let pinned = entry.sha256.as_deref().map(|pin| pinned_word_position(pin, &code)).transpose()?;
 
         // A program that is followed by a script, and is a link or an absolute path, counts as an installed
         // interpreter. It is not copied, because it finds its libraries relative to its own path. A program that
@@ -65,12 +65,12 @@ impl WorkerCommand {
             working_folder: follow_links(folder)?,
             code: BTreeMap::new(),
             watched: Vec::new(),
-            versions: VersionedFolders::default(),
+            versioned_folders: VersionedFolders::default(),
         };
-        named.versions.add_along(folder);
+        named.versioned_folders.add_folders_on_path(folder);
         let mut file_words = BTreeMap::new();
         for CodeFile { position, path, file } in code {
-            named.versions.add_along(&path);
+            named.versioned_folders.add_folders_on_path(&path);
             let target = follow_links(&path)?;
             file_words.insert(position, target.clone());
             named.code.insert(target, file);
@@ -81,17 +81,17 @@ impl WorkerCommand {
         }
         let files = Arc::new(PluginFiles::read(named, server_files, inputs).await?);
         let digest = sha256(&[files.digest(), interpreter.unwrap_or_default()].concat());
-        Ok(Self { digest, files, file_words })
+        Ok(Self { digest, files, file_by_word_position: file_words })
     }
 
     /// Whether the snapshot has all files beside the command, as opposed to having stopped at a limit.
-    pub fn has_all_files(&self) -> bool {
+    pub fn is_snapshot_complete(&self) -> bool {
         self.files.is_complete
     }
 
     /// Builds the command for a new worker. If the worker cannot run from the original files, this also
     /// creates and returns its private copy.
-    pub(super) async fn prepare(
+    pub(super) async fn command_for_worker(
         &self,
         entry: &PluginEntry,
     ) -> Result<(process::Command, Option<PrivateFolder>), Violation> {
@@ -100,10 +100,11 @@ impl WorkerCommand {
             Violation::error("command", message, "point TMPDIR at a folder that can be written to")
         })?;
         let folder = match &copy {
-            Some(copy) => copy.path_of(&self.files.working_folder),
+            Some(copy) => copy.path_in_copy(&self.files.working_folder),
             None => self.files.working_folder.clone(),
         };
-        let path_in_copy = |position: usize| Some(copy.as_ref()?.path_of(self.file_words.get(&position)?));
+        let path_in_copy =
+            |position: usize| Some(copy.as_ref()?.path_in_copy(self.file_by_word_position.get(&position)?));
 
         let name = entry.command.first().map_or("", String::as_str);
         let program = if name.contains('/') { folder.join(name) } else { name.into() };
@@ -158,8 +159,8 @@ async fn read_code(
 
 /// Returns the position of the word whose file has the pinned digest. If none has, the error is about the
 /// last file.
-fn find_pinned(pin: &str, code: &[CodeFile]) -> Result<usize, Violation> {
-    let check = |code_file: &CodeFile| check_pin(pin, &code_file.path, &code_file.file.digest);
+fn pinned_word_position(pin: &str, code: &[CodeFile]) -> Result<usize, Violation> {
+    let check = |code_file: &CodeFile| check_pinned_digest(pin, &code_file.path, &code_file.file.digest);
     let pinned = code.iter().find(|code_file| check(code_file).is_ok()).or(code.last()).ok_or_else(|| {
         Violation::error("sha256", "`command` names no file to pin", "give the path of its program or script")
     })?;

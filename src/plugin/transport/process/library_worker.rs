@@ -17,7 +17,7 @@ use crate::{
     plugin::{
         RpcError,
         mask::SecretMask,
-        protocol::reply::{self, PluginCallError, envelope},
+        protocol::reply::{self, PluginCallError, reply_envelope},
         transport::library::{LibraryFunctions, LibraryInstance},
     },
 };
@@ -91,7 +91,7 @@ fn handle_request(
     request: &Value,
 ) -> Result<Value, String> {
     let Ok(method) = CString::new(request["method"].as_str().unwrap_or_default()) else {
-        return Ok(envelope(Err(RpcError::new(RpcError::METHOD_NOT_FOUND, "no such method"))));
+        return Ok(reply_envelope(Err(RpcError::new(RpcError::METHOD_NOT_FOUND, "no such method"))));
     };
     let host = |method: &str, params: &[u8]| {
         server.try_borrow_mut().map_err(internal_error)?.call_host(method, params)

@@ -113,7 +113,7 @@ impl WorkerPoolState {
     async fn supervise(self: Arc<Self>, mut worker: Worker) {
         let plugin = &self.handshake.entry.name;
         let mut pause = Duration::ZERO;
-        while let Err(cause) = self.work(&mut worker, &mut pause).await {
+        while let Err(cause) = self.feed_jobs_to_worker(&mut worker, &mut pause).await {
             drop(worker);
             self.running.fetch_sub(1, Ordering::Relaxed);
             self.lost.fetch_add(1, Ordering::Relaxed);
@@ -146,13 +146,17 @@ impl WorkerPoolState {
 
     /// Passes jobs to the worker until the pool is dropped (`Ok`) or the worker fails (`Err`). Each answered call
     /// resets `pause`.
-    async fn work(&self, worker: &mut Worker, pause: &mut Duration) -> Result<(), PluginCallError> {
+    async fn feed_jobs_to_worker(
+        &self,
+        worker: &mut Worker,
+        pause: &mut Duration,
+    ) -> Result<(), PluginCallError> {
         let call_timeout = self.handshake.entry.timeout;
         loop {
             // Check the worker first, so that no job goes to a worker that is known to have exited.
             let next = tokio::select! {
                 biased;
-                () = worker.wait_for_activity() => return Err(worker.idle_error().await),
+                () = worker.wait_for_exit_or_output() => return Err(worker.idle_error().await),
                 next = async { self.jobs.lock().await.recv().await } => next,
             };
             let Some(WorkerJob { call, reply }) = next else { return Ok(()) };

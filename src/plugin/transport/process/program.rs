@@ -41,17 +41,17 @@ impl PluginProgram {
     }
 
     /// Builds the command for a new worker, with a clean environment.
-    pub(super) async fn prepare(&self, entry: &PluginEntry) -> Result<WorkerLaunch, Violation> {
+    pub(super) async fn prepare_worker_launch(&self, entry: &PluginEntry) -> Result<WorkerLaunch, Violation> {
         let mut launch = match self {
             Self::Library(file) => {
-                let copy = file.private_copy()?;
+                let copy = file.write_private_copy()?;
                 let mut command =
                     grantry_subcommand("worker").map_err(|cause| cannot_start(entry, &cause))?;
                 command.arg(copy.path());
                 WorkerLaunch { command, library: Some(copy), folder: None }
             }
             Self::Command(command) => {
-                let (command, folder) = command.prepare(entry).await?;
+                let (command, folder) = command.command_for_worker(entry).await?;
                 WorkerLaunch { command, library: None, folder }
             }
         };
@@ -65,5 +65,5 @@ impl PluginProgram {
 pub(super) fn cannot_start(entry: &PluginEntry, cause: &io::Error) -> Violation {
     let name = entry.command.first().map_or("a worker", String::as_str);
     let remedy = "install it on the PATH, or give the path of an executable file, as in ./plugin";
-    Violation::error(entry.code_key(), format!("cannot start {name}: {cause}"), remedy)
+    Violation::error(entry.library_or_command_key(), format!("cannot start {name}: {cause}"), remedy)
 }

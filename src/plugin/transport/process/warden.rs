@@ -37,7 +37,7 @@ impl ProcessGroup {
     pub fn led_by(worker: u32, folder: Option<&Path>) -> io::Result<Self> {
         let group = Self(worker);
         let folder = folder.and_then(Path::to_str).map(str::to_owned);
-        update(|groups| _ = groups.insert(worker, folder))?;
+        update_warden_groups(|groups| _ = groups.insert(worker, folder))?;
         Ok(group)
     }
 }
@@ -46,12 +46,12 @@ impl Drop for ProcessGroup {
     fn drop(&mut self) {
         kill(self.0);
         // An error means that no warden is running, so no list is out of date.
-        let _ = update(|groups| _ = groups.remove(&self.0));
+        let _ = update_warden_groups(|groups| _ = groups.remove(&self.0));
     }
 }
 
 /// Changes the list, and sends all of it to the warden as one line. Starts a new warden if none is running.
-fn update(change: impl FnOnce(&mut ProcessGroups)) -> io::Result<()> {
+fn update_warden_groups(change: impl FnOnce(&mut ProcessGroups)) -> io::Result<()> {
     let Warden { process, groups } = &mut *WARDEN.lock().unwrap_or_else(PoisonError::into_inner);
     change(groups);
     let line = serde_json::to_string(groups)? + "\n";

@@ -25,7 +25,7 @@ use crate::{
         PluginCallError,
         files::PrivateFolder,
         handshake::Handshake,
-        protocol::reply::{envelope, too_large},
+        protocol::reply::{reply_envelope, reply_too_large_message},
         transport::{PluginCall, Transport, library::LibraryCopy},
     },
     policy::Violation,
@@ -67,10 +67,10 @@ impl Worker {
     /// Starts a worker, which still needs its handshake.
     pub async fn spawn(program: &PluginProgram, handshake: &Handshake) -> Result<Self, Violation> {
         let WorkerLaunch { mut command, library: library_copy, folder } =
-            program.prepare(&handshake.entry).await?;
+            program.prepare_worker_launch(&handshake.entry).await?;
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let spawn = async {
-            let mut process = start(command).await?;
+            let mut process = spawn_retrying_while_busy(command).await?;
             let (Some(id), Some(input), Some(output), Some(stderr_pipe)) =
                 (process.id(), process.stdin.take(), process.stdout.take(), process.stderr.take())
             else {
@@ -92,11 +92,11 @@ impl Worker {
     }
 
     /// Waits until an idle worker exits or writes, neither of which it should do. This is safe to cancel.
-    pub async fn wait_for_activity(&mut self) {
+    pub async fn wait_for_exit_or_output(&mut self) {
         tokio::select! { _ = self.output.fill_buf() => {}, _ = self.process.wait() => {} }
     }
 
-    /// The error to report after [`wait_for_activity`](Self::wait_for_activity) has returned.
+    /// The error to report after [`wait_for_exit_or_output`](Self::wait_for_activity) has returned.
     pub async fn idle_error(&mut self) -> PluginCallError {
         if self.output.buffer().is_empty() {
             return self.exit_error().await;
@@ -130,7 +130,7 @@ impl Worker {
             match serde_json::from_slice(&line) {
                 Ok(WorkerMessage { method: Some(service), id, params }) => {
                     let params = params.unwrap_or_else(|| json!({})).to_string();
-                    let mut reply = envelope(host.call(&service, params.as_bytes()).await);
+                    let mut reply = reply_envelope(host.call(&service, params.as_bytes()).await);
                     // A request without an id is a notification, which gets no reply.
                     if let Some(id) = id {
                         reply["jsonrpc"] = "2.0".into();
@@ -171,7 +171,7 @@ impl Worker {
         tokio::select! { biased; _ = output.read_until(b'\n', &mut line) => {}, () = exit => {} }
         match line.last() {
             Some(b'\n') => Ok(line),
-            _ if line.len() > limit.0 => Err(PluginCallError::Broken(too_large(limit))),
+            _ if line.len() > limit.0 => Err(PluginCallError::Broken(reply_too_large_message(limit))),
             _ => Err(self.exit_error().await),
         }
     }
@@ -195,7 +195,7 @@ impl Worker {
 ///
 /// Linux refuses to run a file that is open for writing. If another thread forks while a private copy is
 /// being written, its child holds the file open for a moment.
-async fn start(command: std::process::Command) -> io::Result<Child> {
+async fn spawn_retrying_while_busy(command: std::process::Command) -> io::Result<Child> {
     const RETRIES: usize = 5;
     let mut command = tokio::process::Command::from(command);
     command.kill_on_drop(true);

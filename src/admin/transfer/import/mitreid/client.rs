@@ -85,7 +85,7 @@ impl MitreidConverter<'_> {
             self.redirect_uris.insert(client.client_id.clone(), client.redirect_uris.to_vec());
             self.adapt_to_policy(&mut client);
             self.report_ignored_response_types(&client, &source);
-            self.drop_invalid_keys(&mut client);
+            self.drop_invalid_settings(&mut client);
 
             let origin =
                 if source["dynamicallyRegistered"] == true { Origin::Registration } else { Origin::Api };
@@ -166,7 +166,7 @@ impl MitreidConverter<'_> {
             Some(_) if !client.needs_secret() => {
                 "it lost its `secret`, which its `tokenEndpointAuthMethod` does not use"
             }
-            Some(secret) if client.check_signing_secret(secret).is_some() => {
+            Some(secret) if client.short_signing_secret_error(secret).is_some() => {
                 "its secret is too short to sign with, and must be replaced"
             }
             _ => return,
@@ -215,7 +215,7 @@ impl MitreidConverter<'_> {
 
     /// Removes the keys that Grantry refuses but MITREid stores: those that need another key, contradict one,
     /// or are not URLs.
-    fn drop_invalid_keys(&mut self, client: &mut Client) {
+    fn drop_invalid_settings(&mut self, client: &mut Client) {
         for violation in policy::check_client(client, &self.engine.catalog()) {
             match violation.field {
                 "application_type" => client.application_type = None,

@@ -15,7 +15,7 @@ use crate::{
         AdminError, AdminResult,
         transfer::{ImportReport, document as doc},
     },
-    identity::assertion_from_id,
+    identity::authority_and_assertion_for_id,
     model::{Provider, ProviderKind, Timestamp},
     oauth::Engine,
     policy::{BlacklistIndex, check_name},
@@ -35,7 +35,7 @@ struct MitreidConverter<'a> {
     /// The `sub` of each user for whom an account has been written.
     users: HashSet<String>,
     /// The id of each access token's approval, by token id.
-    approvals: HashMap<i64, i64>,
+    approval_by_access_token: HashMap<i64, i64>,
     /// The blacklist entries in the document.
     blacklists: BlacklistIndex,
     /// The redirect URIs that each converted client keeps, by client id.
@@ -52,7 +52,9 @@ pub fn convert(
 ) -> AdminResult<Spool> {
     let unknown = |id| AdminError::Invalid(format!("there is no enabled identity provider {id:?}"));
     let provider = provider
-        .map(|id| engine.registry.provider(id).map(|provider| &***provider).ok_or_else(|| unknown(id)))
+        .map(|id| {
+            engine.registry.enabled_provider(id).map(|provider| &***provider).ok_or_else(|| unknown(id))
+        })
         .transpose()?;
     let mut output = Spool::default();
     output.format.clone_from(&input.format);
@@ -71,7 +73,7 @@ pub fn convert(
         output,
         report,
         users: HashSet::new(),
-        approvals: HashMap::new(),
+        approval_by_access_token: HashMap::new(),
         blacklists: BlacklistIndex::default(),
         redirect_uris: HashMap::new(),
         now,
@@ -88,7 +90,7 @@ pub fn convert(
 impl MitreidConverter<'_> {
     /// Maps a MITREid user name to a `sub`, and writes an account for a provider's user. The inner error is
     /// the reason why the name cannot be mapped.
-    fn resolve_sub(&mut self, name: &str) -> AdminResult<Result<String, &'static str>> {
+    fn resolve_sub_and_write_account(&mut self, name: &str) -> AdminResult<Result<String, &'static str>> {
         let Some(provider) = self.provider else {
             return Ok(Err("it has a user, and no provider was named"));
         };
@@ -105,7 +107,7 @@ impl MitreidConverter<'_> {
         }
         let sub = format!("{}:{name}", provider.id);
         if self.users.insert(sub.clone()) {
-            let (authority, assertion) = assertion_from_id(provider, name);
+            let (authority, assertion) = authority_and_assertion_for_id(provider, name);
             self.output.push(
                 "accounts",
                 &doc::ExportedAccount {

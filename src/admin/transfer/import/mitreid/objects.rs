@@ -112,7 +112,7 @@ impl MitreidConverter<'_> {
         for site in self.input.take::<MitreidApprovedSite>("grants")? {
             let site = site?;
             let expires_at = site.timeout_date.unwrap_or(self.now + APPROVAL_LIFETIME);
-            let sub = match self.resolve_sub(&site.user_id)? {
+            let sub = match self.resolve_sub_and_write_account(&site.user_id)? {
                 Ok(_) if expires_at <= self.now => Err("it has expired"),
                 sub => sub,
             };
@@ -144,7 +144,7 @@ impl MitreidConverter<'_> {
             approval.scopes.extend(site.allowed_scopes.unwrap_or_default());
             // The earliest expiry wins, so that no scope stays approved for longer than the user agreed to.
             approval.expires_at = approval.expires_at.min(expires_at);
-            self.approvals
+            self.approval_by_access_token
                 .extend(site.approved_access_tokens.into_iter().flatten().map(|token| (token, approval.id)));
         }
         merged.values().try_for_each(|approval| Ok(self.output.push("approvals", approval)?))

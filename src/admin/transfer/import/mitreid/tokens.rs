@@ -123,7 +123,7 @@ impl MitreidConverter<'_> {
             None => Err("its authentication holder is missing"),
             Some(Err(())) => Err("its user is stored only as a serialized Java object"),
             Some(Ok(None)) => Ok(None),
-            Some(Ok(Some(name))) => self.resolve_sub(name)?.map(Some),
+            Some(Ok(Some(name))) => self.resolve_sub_and_write_account(name)?.map(Some),
         };
         let Ok(sub) = sub.inspect_err(|reason| self.report.skip(SECTION, &token.client_id, reason)) else {
             return Ok(None);
@@ -194,7 +194,11 @@ impl MitreidConverter<'_> {
                 self.now,
             ),
             // `approvals` is indexed by the ids of access tokens. A refresh token with the same id is unrelated.
-            approval: if kind == TokenKind::Refresh { None } else { self.approvals.get(&token.id).copied() },
+            approval: if kind == TokenKind::Refresh {
+                None
+            } else {
+                self.approval_by_access_token.get(&token.id).copied()
+            },
             enabled: true,
             attributes: Vec::new(),
             created_at: self.now,
