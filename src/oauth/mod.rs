@@ -99,7 +99,8 @@ impl Engine {
             .records
             .all(ObjectKind::IdentityProvider)
             .map(|record| record.declared.declaration.key().1);
-        let plugin_directories = registry.revision.iter().flat_map(|revision| &revision.plugins.directories);
+        let plugin_directories =
+            registry.revision.iter().flat_map(|revision| &revision.plugins.with_own_users);
         Catalog {
             scopes: registry.scopes().map(|scope| (scope.name.as_str(), scope)).collect(),
             grant_types: self

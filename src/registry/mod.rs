@@ -162,7 +162,7 @@ impl Registry {
 
     /// Whether the served revision has a plugin of this name that decides grants.
     pub fn has_grant_plugin(&self, name: &str) -> bool {
-        self.revision.as_ref().is_some_and(|revision| revision.plugins.directories.contains(name))
+        self.revision.as_ref().is_some_and(|revision| revision.plugins.with_own_users.contains(name))
     }
 
     /// How many times a token with `scope` may be used, if that is limited.

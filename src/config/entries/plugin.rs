@@ -116,7 +116,7 @@ impl PluginEntry {
             capabilities.token_formats.extend(plugin.token_formats.iter().cloned());
             // A plugin with a grant type can authenticate users of its own, which makes it a user directory.
             if !plugin.grant_types.is_empty() {
-                capabilities.directories.insert(plugin.name.clone());
+                capabilities.with_own_users.insert(plugin.name.clone());
             }
             if plugin.hooks.contains(&Hook::Claims) {
                 capabilities.claims_hooks.insert(plugin.name.clone(), plugin.hook_clients.clone());

@@ -36,7 +36,8 @@ fn claim_sources(provider: &Provider) -> Vec<(&str, &str)> {
         }
         (None, _) => Vec::new(),
     };
-    // `email_verified` always accompanies `email`, because many applications treat an address without it as verified.
+    // If `email` is the provider's `email`, take its `email_verified` too, because many applications treat an address
+    // without that claim as verified.
     if sources.contains(&("email", "email")) && sources.iter().all(|(claim, _)| *claim != "email_verified") {
         sources.push(("email_verified", "email_verified"));
     }

@@ -28,6 +28,6 @@ pub struct PluginCapabilities {
     #[serde(skip_serializing_if = "is_default")]
     pub claims_hooks: BTreeMap<String, Option<NameSet>>,
     /// The plugins that provide a grant type, and so can have users of their own.
-    #[serde(skip_serializing_if = "is_default")]
-    pub directories: BTreeSet<String>,
+    #[serde(rename = "directories", skip_serializing_if = "is_default")]
+    pub with_own_users: BTreeSet<String>,
 }

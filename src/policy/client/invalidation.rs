@@ -1,6 +1,6 @@
 //! Finds the tokens and approvals that a change to a client makes invalid, such as making it public.
 
-use super::key_table::{CLIENT_KEYS, OnChange, has_moved};
+use super::key_table::{CLIENT_KEYS, OnChange, redirect_hosts_changed};
 use crate::model::{Client, Declaration, DeclaredObject, Origin};
 
 /// What a change to a client makes invalid.
@@ -36,7 +36,7 @@ impl Invalidation {
 /// Whether the object is a self-registered client whose codes go to other hosts than before.
 pub fn has_new_redirect_destinations(old: &DeclaredObject, new: &DeclaredObject) -> bool {
     new.origin == Origin::Registration
-        && as_clients(old, new).is_some_and(|(before, after)| has_moved(before, after))
+        && as_clients(old, new).is_some_and(|(before, after)| redirect_hosts_changed(before, after))
 }
 
 fn as_clients<'d>(old: &'d DeclaredObject, new: &'d DeclaredObject) -> Option<(&'d Client, &'d Client)> {

@@ -42,65 +42,65 @@ macro_rules! client_keys {
 // A plan marks every change to a new key as widening access. To be more precise, add the key to `widening.rs` in
 // `reconcile/review/`.
 client_keys! {
-    // Key                                 Teams         Registration  Blank    When it changes
-    client_name:                           Teams,        ResourcesToo, Unset,   KeepsTokens;
-    client_uri:                            Teams,        ResourcesToo, Unset,   KeepsTokens;
-    logo_uri:                              Teams,        ResourcesToo, Unset,   KeepsTokens;
-    tos_uri:                               Teams,        ResourcesToo, Unset,   KeepsTokens;
-    policy_uri:                            Teams,        ResourcesToo, Unset,   KeepsTokens;
-    contacts:                              Teams,        ResourcesToo, Unset,   KeepsTokens;
-    software_id:                           Teams,        ResourcesToo, Unset,   KeepsTokens;
-    software_version:                      Teams,        ResourcesToo, Unset,   KeepsTokens;
-    token_endpoint_auth_method:            Teams,        ResourcesToo, Unset,   EndsTokensIf(became_public);
-    token_endpoint_auth_signing_alg:       Teams,        ResourcesToo, Unset,   KeepsTokens;
-    jwks:                                  Teams,        ResourcesToo, Unset,   KeepsTokens;
-    jwks_uri:                              Teams,        ResourcesToo, Unset,   KeepsTokens;
+    // Key                                 Teams         Registration         Blank    When it changes
+    client_name:                           Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    client_uri:                            Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    logo_uri:                              Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    tos_uri:                               Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    policy_uri:                            Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    contacts:                              Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    software_id:                           Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    software_version:                      Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    token_endpoint_auth_method:            Teams,        ClientsAndResources, Unset,   EndsTokensIf(became_public);
+    token_endpoint_auth_signing_alg:       Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    jwks:                                  Teams,        ClientsAndResources, Unset,   KeepsTokens;
+    jwks_uri:                              Teams,        ClientsAndResources, Unset,   KeepsTokens;
 
-    redirect_uris:                         Teams,        Clients,      Unset,   EndsApprovalsIf(has_moved);
-    post_logout_redirect_uris:             Teams,        Clients,      Unset,   KeepsTokens;
-    grant_types:                           Teams,        Clients,      Refused, KeepsTokens;
-    response_types:                        Teams,        Clients,      Refused, KeepsTokens;
-    application_type:                      Teams,        Clients,      Unset,   KeepsTokens;
-    initiate_login_uri:                    Teams,        Clients,      Unset,   KeepsTokens;
-    subject_type:                          Teams,        Clients,      Unset,   KeepsTokens;
-    sector_identifier_uri:                 Teams,        Clients,      Unset,   KeepsTokens;
-    default_max_age:                       Teams,        Clients,      Unset,   KeepsTokens;
-    require_auth_time:                     Teams,        Clients,      Unset,   KeepsTokens;
-    default_acr_values:                    Teams,        Clients,      Unset,   KeepsTokens;
-    request_uris:                          Teams,        Clients,      Unset,   KeepsTokens;
-    request_object_signing_alg:            Teams,        Clients,      Unset,   KeepsTokens;
-    id_token_signed_response_alg:          Teams,        Clients,      Unset,   KeepsTokens;
-    id_token_encrypted_response_alg:       Teams,        Clients,      Unset,   KeepsTokens;
-    id_token_encrypted_response_enc:       Teams,        Clients,      Unset,   KeepsTokens;
-    userinfo_signed_response_alg:          Teams,        Clients,      Unset,   KeepsTokens;
-    userinfo_encrypted_response_alg:       Teams,        Clients,      Unset,   KeepsTokens;
-    userinfo_encrypted_response_enc:       Teams,        Clients,      Unset,   KeepsTokens;
-    require_signed_request_object:         Teams,        Clients,      Unset,   KeepsTokens;
-    require_pushed_authorization_requests: Teams,        Clients,      Unset,   KeepsTokens;
-    dpop_bound_access_tokens:              Teams,        Clients,      Unset,   KeepsTokens;
-    backchannel_logout_uri:                Teams,        Clients,      Unset,   KeepsTokens;
-    backchannel_logout_session_required:   Teams,        Clients,      Unset,   KeepsTokens;
+    redirect_uris:                         Teams,        Clients,             Unset,   EndsApprovalsIf(redirect_hosts_changed);
+    post_logout_redirect_uris:             Teams,        Clients,             Unset,   KeepsTokens;
+    grant_types:                           Teams,        Clients,             Refused, KeepsTokens;
+    response_types:                        Teams,        Clients,             Refused, KeepsTokens;
+    application_type:                      Teams,        Clients,             Unset,   KeepsTokens;
+    initiate_login_uri:                    Teams,        Clients,             Unset,   KeepsTokens;
+    subject_type:                          Teams,        Clients,             Unset,   KeepsTokens;
+    sector_identifier_uri:                 Teams,        Clients,             Unset,   KeepsTokens;
+    default_max_age:                       Teams,        Clients,             Unset,   KeepsTokens;
+    require_auth_time:                     Teams,        Clients,             Unset,   KeepsTokens;
+    default_acr_values:                    Teams,        Clients,             Unset,   KeepsTokens;
+    request_uris:                          Teams,        Clients,             Unset,   KeepsTokens;
+    request_object_signing_alg:            Teams,        Clients,             Unset,   KeepsTokens;
+    id_token_signed_response_alg:          Teams,        Clients,             Unset,   KeepsTokens;
+    id_token_encrypted_response_alg:       Teams,        Clients,             Unset,   KeepsTokens;
+    id_token_encrypted_response_enc:       Teams,        Clients,             Unset,   KeepsTokens;
+    userinfo_signed_response_alg:          Teams,        Clients,             Unset,   KeepsTokens;
+    userinfo_encrypted_response_alg:       Teams,        Clients,             Unset,   KeepsTokens;
+    userinfo_encrypted_response_enc:       Teams,        Clients,             Unset,   KeepsTokens;
+    require_signed_request_object:         Teams,        Clients,             Unset,   KeepsTokens;
+    require_pushed_authorization_requests: Teams,        Clients,             Unset,   KeepsTokens;
+    dpop_bound_access_tokens:              Teams,        Clients,             Unset,   KeepsTokens;
+    backchannel_logout_uri:                Teams,        Clients,             Unset,   KeepsTokens;
+    backchannel_logout_session_required:   Teams,        Clients,             Unset,   KeepsTokens;
 
-    client_id:                             Teams,        OperatorOnly, Unset,   KeepsTokens;
-    description:                           Teams,        OperatorOnly, Unset,   KeepsTokens;
+    client_id:                             Teams,        Ignored,             Unset,   KeepsTokens;
+    description:                           Teams,        Ignored,             Unset,   KeepsTokens;
     // A registration asks for scopes with `scope`, and gets only those that are open to it.
-    scopes:                                Teams,        OperatorOnly, Unset,   KeepsTokens;
-    default_scopes:                        Teams,        OperatorOnly, Refused, KeepsTokens;
-    audience:                              Teams,        OperatorOnly, Unset,   KeepsTokens;
-    identity_providers:                    Teams,        OperatorOnly, Refused, KeepsTokens;
-    roles:                                 Teams,        OperatorOnly, Refused, KeepsTokens;
-    claims:                                Teams,        OperatorOnly, Unset,   KeepsTokens;
-    metadata:                              Teams,        OperatorOnly, Unset,   KeepsTokens;
-    tokens:                                Teams,        OperatorOnly, Unset,   KeepsTokens;
-    reuse_refresh_token:                   Teams,        OperatorOnly, Unset,   KeepsTokens;
-    grant_attributes:                      Teams,        OperatorOnly, Unset,   KeepsTokens;
-    app:                                   Teams,        OperatorOnly, Unset,   KeepsTokens;
+    scopes:                                Teams,        Ignored,             Unset,   KeepsTokens;
+    default_scopes:                        Teams,        Ignored,             Refused, KeepsTokens;
+    audience:                              Teams,        Ignored,             Unset,   KeepsTokens;
+    identity_providers:                    Teams,        Ignored,             Refused, KeepsTokens;
+    roles:                                 Teams,        Ignored,             Refused, KeepsTokens;
+    claims:                                Teams,        Ignored,             Unset,   KeepsTokens;
+    metadata:                              Teams,        Ignored,             Unset,   KeepsTokens;
+    tokens:                                Teams,        Ignored,             Unset,   KeepsTokens;
+    reuse_refresh_token:                   Teams,        Ignored,             Unset,   KeepsTokens;
+    grant_attributes:                      Teams,        Ignored,             Unset,   KeepsTokens;
+    app:                                   Teams,        Ignored,             Unset,   KeepsTokens;
 
-    allow_introspection:                   PlatformOnly, OperatorOnly, Unset,   KeepsTokens;
-    protected_resource:                    PlatformOnly, OperatorOnly, Unset,   KeepsTokens;
-    rate_limit:                            PlatformOnly, OperatorOnly, Unset,   KeepsTokens;
-    legacy:                                PlatformOnly, OperatorOnly, Unset,   KeepsTokens;
-    authorities:                           PlatformOnly, OperatorOnly, Unset,   KeepsTokens;
+    allow_introspection:                   PlatformOnly, Ignored,             Unset,   KeepsTokens;
+    protected_resource:                    PlatformOnly, Ignored,             Unset,   KeepsTokens;
+    rate_limit:                            PlatformOnly, Ignored,             Unset,   KeepsTokens;
+    legacy:                                PlatformOnly, Ignored,             Unset,   KeepsTokens;
+    authorities:                           PlatformOnly, Ignored,             Unset,   KeepsTokens;
 }
 
 /// The decisions about one key of a client.
@@ -128,11 +128,11 @@ pub enum TeamAccess {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum RegistrationAccess {
     /// Only the files and the admin APIs set the key. Registration ignores it.
-    OperatorOnly,
+    Ignored,
     /// A self-registered client may set the key.
     Clients,
     /// A self-registered client or protected resource may set the key.
-    ResourcesToo,
+    ClientsAndResources,
 }
 
 /// What a key means when a config file has nothing after it, as in `roles:`.
@@ -160,14 +160,14 @@ pub enum OnChange {
 /// The keys that a self-registered client may set.
 pub fn client_metadata_keys() -> &'static [&'static str] {
     static NAMES: LazyLock<Vec<&str>> =
-        LazyLock::new(|| names_where(|key| key.registration != RegistrationAccess::OperatorOnly));
+        LazyLock::new(|| names_where(|key| key.registration != RegistrationAccess::Ignored));
     &NAMES
 }
 
 /// The keys that a self-registered protected resource may set.
 pub fn resource_metadata_keys() -> &'static [&'static str] {
     static NAMES: LazyLock<Vec<&str>> =
-        LazyLock::new(|| names_where(|key| key.registration == RegistrationAccess::ResourcesToo));
+        LazyLock::new(|| names_where(|key| key.registration == RegistrationAccess::ClientsAndResources));
     &NAMES
 }
 
@@ -185,6 +185,6 @@ fn became_public(before: &Client, after: &Client) -> bool {
 }
 
 /// Whether the client's codes go to other hosts than before. Users approved the hosts that they were shown.
-pub(super) fn has_moved(before: &Client, after: &Client) -> bool {
+pub(super) fn redirect_hosts_changed(before: &Client, after: &Client) -> bool {
     redirect_destinations(before) != redirect_destinations(after)
 }

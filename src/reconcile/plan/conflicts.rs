@@ -20,7 +20,7 @@ pub fn subject_conflicts(desired: &DesiredState, non_file: &NonFileRecords<'_>) 
     let mut diagnostics = Vec::new();
     for (_, id) in non_file.keys().filter(|(kind, _)| *kind == ObjectKind::Client) {
         if let Some(plugin) =
-            id.split_once(':').and_then(|(prefix, _)| desired.revision.plugins.directories.get(prefix))
+            id.split_once(':').and_then(|(prefix, _)| desired.revision.plugins.with_own_users.get(prefix))
         {
             let message =
                 format!("the client {id:?} of the API could pass for a subject of the plugin {plugin:?}");

@@ -127,7 +127,7 @@ pub async fn assess_impact(
         && let Some(served) = &plan.served_revision
     {
         for name in
-            served.plugins.directories.symmetric_difference(&plan.desired_revision.plugins.directories)
+            served.plugins.with_own_users.symmetric_difference(&plan.desired_revision.plugins.with_own_users)
         {
             counter.count(TokenFilter::OfPlugin(name), change.impact.get_or_insert_default()).await?;
         }

@@ -38,7 +38,7 @@ fn to_json(capabilities: &PluginCapabilities) -> Value {
     json!({
         "grant_types": capabilities.grant_types,
         "token_formats": capabilities.token_formats,
-        "directories": capabilities.directories,
+        "directories": capabilities.with_own_users,
         "hooks": hooks,
     })
 }

@@ -198,6 +198,8 @@ impl Store {
     }
 }
 
+/// Reads what changed after the generation `seen`. `limit` cuts the records short without marking the result, so a
+/// caller that passes one must discard a result that reaches it.
 pub(in crate::store) async fn read_changes(
     snapshot: &DatabaseTransaction,
     seen: Generation,
@@ -208,14 +210,14 @@ pub(in crate::store) async fn read_changes(
     let continuity = seen.continuity(snapshot, current).await?;
     // Read everything if `seen` is not known to be in this database's history, or if a row that changed after `seen`
     // has been deleted.
-    let complete = continuity != Continuity::Intact || seen.number < state.swept_generation;
+    let is_whole_registry = continuity != Continuity::Intact || seen.number < state.swept_generation;
 
-    let after = if complete { 0 } else { seen.number };
+    let after = if is_whole_registry { 0 } else { seen.number };
     let rows = declaration::Entity::find().filter(declaration::Column::Generation.gt(after));
     let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(snapshot).await?;
     Ok(RegistryChanges {
         generation: current,
-        is_whole_registry: complete,
+        is_whole_registry,
         was_rewound: continuity == Continuity::Rewound,
         records: to_records(rows.limit(limit).all(snapshot).await?).await?,
         revision: revision.map(to_revision).transpose()?,
