@@ -18,19 +18,27 @@ use crate::{
 const ID_LENGTH: usize = 36;
 const SECRET_LENGTH: usize = 50;
 
+/// Whether a lookup by display name may find a self-registered client.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SelfRegistered {
+    Include,
+    Exclude,
+}
+
 /// Finds the one client with this display name. A client without a name is found by its id.
 ///
 /// A self-registered client chose its own name, so that name must gain it nothing. Such a client is found
-/// only with `include_self_registered`, and only if no other client has the name.
+/// only with `SelfRegistered::Include`, and only if no other client has the name.
 pub fn find_by_display_name<'e>(
     engine: &'e Engine,
     name: &str,
-    include_self_registered: bool,
+    lookup: SelfRegistered,
 ) -> AdminResult<Option<&'e Arc<Record>>> {
     let all = engine.registry.records.clients_by_display_name(name);
     let (self_registered, managed): (Vec<_>, Vec<_>) =
         all.into_iter().partition(|record| record.declared.origin == Origin::Registration);
-    let candidates = if managed.is_empty() && include_self_registered { self_registered } else { managed };
+    let candidates =
+        if managed.is_empty() && lookup == SelfRegistered::Include { self_registered } else { managed };
     match candidates[..] {
         [] => Ok(None),
         [only] => Ok(Some(only)),
@@ -69,7 +77,7 @@ pub async fn edit_by_name(
             return Err(AdminError::Invalid(format!("the scope {unknown:?} is not provisioned")));
         }
 
-        let old = find_by_display_name(engine, name, false)?
+        let old = find_by_display_name(engine, name, SelfRegistered::Exclude)?
             .and_then(|record| Some((record, client_of(record)?.clone())));
         id = match &old {
             Some((_, client)) if !matches!(action, NamedClientAction::ReplaceIdAndSecret) => {

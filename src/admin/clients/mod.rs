@@ -11,7 +11,7 @@ pub mod registration;
 
 use std::sync::Arc;
 
-pub use by_name::{NamedClientAction, edit_by_name, find_by_display_name};
+pub use by_name::{NamedClientAction, SelfRegistered, edit_by_name, find_by_display_name};
 
 use super::{AdminError, AdminResult};
 use crate::{

@@ -249,7 +249,7 @@ impl UpstreamClient<'_> {
         reply.map_err(|cause| self.provider_error(cause))
     }
 
-    /// Adds the claims from the userinfo endpoint, if the ID token lacks any that the config uses. Many providers
+    /// Adds the claims from the userinfo endpoint, if the ID token lacks any claim that is read. Many providers
     /// keep claims out of the ID token (OpenID Connect Core section 5.4).
     async fn add_userinfo(
         &self,

@@ -168,7 +168,7 @@ pub fn verified_email_of_account(registry: &Registry, sub: &str, account: &Accou
 /// The user of a provider's account under the current config. The error completes the sentence "user X ...".
 fn upstream_user(provider: &Arc<RegisteredProvider>, sub: String, account: &Account) -> Result<User, String> {
     let assertion = ProviderAssertion { provider, raw_claims: &account.unmapped_claims };
-    if account.disabled || !account.has_authority(&assertion.authority()) {
+    if account.disabled || !account.is_from_authority(&assertion.authority()) {
         return Err("is disabled".into());
     }
     assertion.check_requirements()?;

@@ -117,7 +117,7 @@ pub struct Client {
     /// as audience.
     #[serde(default, skip_serializing_if = "is_default")]
     pub protected_resource: bool,
-    /// The attributes that each grant of a user to this client starts with.
+    /// Names and values that are copied to each new grant when a user authorizes this client.
     #[serde(default, skip_serializing_if = "is_default")]
     pub grant_attributes: Vec<GrantAttribute>,
     /// The identifier, platform and version of the client, if it is a mobile app. The validation grant reports them.

@@ -73,13 +73,13 @@ pub fn client_keys_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p 
 pub struct ClientRuleView(Box<dyn Val>);
 
 impl ClientRuleView {
-    /// Builds the view with only the keys in `fields`. `tokens` is `server.tokens`, and `providers` are the enabled
+    /// Builds the view with only the keys in `fields`. `server_tokens` is `server.tokens`, if a rule reads it, and `providers` are the enabled
     /// identity providers.
     pub fn new(
         client: &Client,
         origin: &Origin,
         fields: &ClientKeyNames,
-        tokens: Option<&TokenOverrides>,
+        server_tokens: Option<&TokenOverrides>,
         providers: &[String],
     ) -> Self {
         let mut serialized = json!(client);
@@ -87,7 +87,7 @@ impl ClientRuleView {
             let value = match (*field, origin) {
                 ("source", Origin::File { path, .. }) => json!(path),
                 ("origin", _) => json!(origin)["type"].take(),
-                ("tokens", _) => effective_tokens(&client.tokens, tokens.unwrap_or(&client.tokens)),
+                ("tokens", _) => effective_tokens(&client.tokens, server_tokens.unwrap_or(&client.tokens)),
                 _ => serialized
                     .get_mut(field)
                     .map_or_else(|| implied_value(client, field, providers), Value::take),

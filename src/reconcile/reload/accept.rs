@@ -41,7 +41,7 @@ impl Reloader {
                 PendingRevision {
                     held: HeldRevision { revision: revision.hash.clone(), since: services.clock.now() },
                     previous: self.last_accepted_revision.clone(),
-                    changed_under: Some(served.map_or(0, |served| served.number)),
+                    served_number_at_change: Some(served.map_or(0, |served| served.number)),
                     was_served: false,
                 }
             }

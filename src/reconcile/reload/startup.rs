@@ -57,7 +57,12 @@ impl Reloader {
             settings: ServedSettings::at_start(&candidate.setup, log),
             written_settings: candidate.written_settings.clone(),
             inputs: std::mem::take(&mut tree.inputs),
-            pending: Some(PendingRevision { held, previous: None, changed_under: None, was_served: false }),
+            pending: Some(PendingRevision {
+                held,
+                previous: None,
+                served_number_at_change: None,
+                was_served: false,
+            }),
             last_accepted_revision: None,
             retry: RetryTrigger::Never,
             logged: Diagnostics::default(),

@@ -37,7 +37,7 @@ pub struct PendingRevision {
     pub previous: Option<String>,
     /// The history number of the revision that was served when the files changed, or 0 if none was. `None` for the
     /// files that the replica started with.
-    pub changed_under: Option<i64>,
+    pub served_number_at_change: Option<i64>,
     /// Whether this revision has been served at any time since the files changed to it.
     pub was_served: bool,
 }
@@ -49,7 +49,7 @@ pub struct ServedRevision {
     pub hash: String,
     pub applied_at: Timestamp,
     /// The name of the replica that applied the revision. `None` if `grantry apply` did.
-    pub applied_by: Option<String>,
+    pub applied_by_replica: Option<String>,
 }
 
 /// What a replica does with its files.
@@ -131,10 +131,10 @@ fn is_overridden_by_command(
     served: &ServedRevision,
     voters: &[&Replica],
 ) -> bool {
-    if served.applied_by.is_some() {
+    if served.applied_by_replica.is_some() {
         return false;
     }
-    match snapshot.pending.changed_under {
+    match snapshot.pending.served_number_at_change {
         Some(number) => number < served.number,
         // The replica started with these files, so their age is unknown. If another replica has held the revision
         // that the command applied, a start with older files is a deployment that is being rolled back.
@@ -194,7 +194,7 @@ fn reverts_own_unshared_revision(
             .as_ref()
             .is_some_and(|held| held.revision == pending.held.revision && held.since <= served.applied_at)
     };
-    served.applied_by.as_ref() == Some(&snapshot.own_name)
+    served.applied_by_replica.as_ref() == Some(&snapshot.own_name)
         && pending.previous.as_ref() == Some(&served.hash)
         && voters.iter().all(|voter| !was_running(voter) || never_held_served(voter))
 }

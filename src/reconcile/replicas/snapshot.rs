@@ -63,6 +63,6 @@ pub async fn read_served_revision(store: &Store) -> Result<Option<ServedRevision
         number: applied.number,
         hash: applied.hash,
         applied_at: applied.at,
-        applied_by: applied.provenance.replica,
+        applied_by_replica: applied.provenance.replica,
     }))
 }

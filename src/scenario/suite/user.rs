@@ -36,7 +36,11 @@ impl SimulatedUser<'_> {
             ConsentStep::Done(delivery) => (delivery, ExpectedConsent::Skipped),
             ConsentStep::Ask(scopes) => {
                 let approved: Vec<_> = scopes.iter().map(String::as_str).collect();
-                (authorization.allow(engine, &login, caller, &approved, false).await?, ExpectedConsent::Asked)
+                let remember = false;
+                (
+                    authorization.allow(engine, &login, caller, &approved, remember).await?,
+                    ExpectedConsent::Asked,
+                )
             }
         };
         let response = match delivery {

@@ -50,7 +50,7 @@ impl Account {
     }
 
     /// Whether the account is from this authority. A trailing slash on an issuer is ignored.
-    pub fn has_authority(&self, authority: &str) -> bool {
+    pub fn is_from_authority(&self, authority: &str) -> bool {
         let without_slash = |authority: &str| {
             let (issuer, subject_claim): (String, String) = serde_json::from_str(authority).ok()?;
             Some((issuer.trim_end_matches('/').to_owned(), subject_claim))
@@ -132,7 +132,7 @@ async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account
 
     let old = read_for_update(transaction, &sub).await?;
     // Under another authority this is another user, who gets the new epoch and so inherits no tokens.
-    if old.has_authority(&new.authority) {
+    if old.is_from_authority(&new.authority) {
         if !old.accepts_login(&new) {
             return Ok(AccountUpsert::LinkedToAnother);
         }

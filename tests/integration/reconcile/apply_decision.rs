@@ -82,7 +82,7 @@ fn served(snapshot: &mut DecisionSnapshot) -> &mut ServedRevision {
 /// Makes the files those that the replica started with.
 fn restart(snapshot: &mut DecisionSnapshot) {
     snapshot.pending.previous = None;
-    snapshot.pending.changed_under = None;
+    snapshot.pending.served_number_at_change = None;
 }
 
 /// Replica `b` applied `v2` and still holds it. The files of `a` skipped `v2` and went from `v1` to the new `v3`.
@@ -95,14 +95,14 @@ fn new_revision() -> DecisionSnapshot {
         pending: PendingRevision {
             held: held("v3", 60),
             previous: Some("v1".into()),
-            changed_under: Some(2),
+            served_number_at_change: Some(2),
             was_served: false,
         },
         served: Some(ServedRevision {
             number: 2,
             hash: "v2".into(),
             applied_at: ago(600),
-            applied_by: Some("b".into()),
+            applied_by_replica: Some("b".into()),
         }),
         is_superseded: false,
         own_name: "a".into(),
@@ -125,7 +125,7 @@ fn revert() -> DecisionSnapshot {
 fn own_revert() -> DecisionSnapshot {
     let mut snapshot = revert();
     snapshot.pending.held = held("v1", 0);
-    served(&mut snapshot).applied_by = Some("a".into());
+    served(&mut snapshot).applied_by_replica = Some("a".into());
     snapshot.other_replicas = vec![replica("b", "v1", 9000)];
     snapshot
 }
@@ -133,9 +133,13 @@ fn own_revert() -> DecisionSnapshot {
 /// `grantry apply` applied `v2`. Both replicas have held `v1` since before that.
 fn after_command() -> DecisionSnapshot {
     let mut snapshot = revert();
-    snapshot.pending =
-        PendingRevision { held: held("v1", 9000), previous: None, changed_under: Some(0), was_served: true };
-    served(&mut snapshot).applied_by = None;
+    snapshot.pending = PendingRevision {
+        held: held("v1", 9000),
+        previous: None,
+        served_number_at_change: Some(0),
+        was_served: true,
+    };
+    served(&mut snapshot).applied_by_replica = None;
     snapshot.other_replicas = vec![replica("b", "v1", 9000)];
     snapshot
 }
@@ -278,7 +282,7 @@ fn a_replica_reverts_at_once_a_revision_that_no_other_has_held() {
             ("no other replica held it", |_| {}, APPLY),
             ("another held it and went back", |s| s.other_replicas = vec![replica("b", "v1", 5)], WAIT_DELAY),
             ("another still holds it", |s| s.other_replicas = vec![replica("b", "v2", 5)], WAIT_FOR_B),
-            ("another replica applied it", |s| served(s).applied_by = Some("b".into()), WAIT_DELAY),
+            ("another replica applied it", |s| served(s).applied_by_replica = Some("b".into()), WAIT_DELAY),
             ("this replica restarted with the old files", restart, WAIT_DELAY),
             (
                 "a replica held it and is gone",
@@ -300,7 +304,7 @@ fn what_the_command_applied_stays_until_the_files_change() {
         after_command,
         &[
             ("the files are older than the command", |_| {}, WAIT_COMMAND),
-            ("the files changed after the command", |s| s.pending.changed_under = Some(2), APPLY),
+            ("the files changed after the command", |s| s.pending.served_number_at_change = Some(2), APPLY),
             ("the replica restarted with the old files", restart, WAIT_COMMAND),
             (
                 "a deployment that held the applied files is rolled back",

@@ -94,7 +94,7 @@ impl Importer<'_> {
             new.email = verified_email_of_account(&self.registry, &sub, &new);
             new.disabled = disabled;
             let (stored, is_new) = self.store.add_account(&sub, &new).await?;
-            if !stored.has_authority(&new.authority) {
+            if !stored.is_from_authority(&new.authority) {
                 self.report.skip(SECTION, &sub, "its `sub` belongs to a user of another issuer here");
                 continue;
             }

@@ -77,6 +77,7 @@ fn django(name: &str, rest: &str) -> Option<ParsedHash> {
     match name {
         "argon2" => argon2(&format!("${rest}")),
         "bcrypt" => bcrypt(rest, false),
+        // `true` means that the password is hashed with SHA-256 before bcrypt.
         "bcrypt_sha256" => bcrypt(rest, true),
         "scrypt" => {
             let [n, salt, r, p, key] = fields(rest)?;

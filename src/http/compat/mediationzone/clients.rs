@@ -104,8 +104,9 @@ async fn reply_with_stored_client(call: &ApiCall, record: &Arc<Record>) -> Handl
 }
 
 async fn read(call: ApiCall) -> HandlerResult {
-    let record = clients::find_by_display_name(call.engine(), &call.path_parameter, true)?
-        .ok_or(AdminError::not_found(ObjectKind::Client))?;
+    let record =
+        clients::find_by_display_name(call.engine(), &call.path_parameter, clients::SelfRegistered::Include)?
+            .ok_or(AdminError::not_found(ObjectKind::Client))?;
     reply_with_stored_client(&call, record).await
 }
 
@@ -142,7 +143,7 @@ async fn rekey(call: ApiCall) -> HandlerResult {
 async fn delete(call: ApiCall) -> HandlerResult {
     // A closure, so that the name is looked up in the engine that the write is checked against.
     let found = |engine: &Engine| {
-        clients::find_by_display_name(engine, &call.path_parameter, true)?
+        clients::find_by_display_name(engine, &call.path_parameter, clients::SelfRegistered::Include)?
             .cloned()
             .ok_or(AdminError::not_found(ObjectKind::Client))
     };
