@@ -73,8 +73,8 @@ pub fn client_keys_read_by<'p>(path: &[&'p str]) -> Result<ClientKeyNames, (&'p 
 pub struct ClientRuleView(Box<dyn Val>);
 
 impl ClientRuleView {
-    /// Builds the view with only the keys in `fields`. `server_tokens` is `server.tokens`, if a rule reads it, and `providers` are the enabled
-    /// identity providers.
+    /// Builds the view with only the keys in `fields`. `server_tokens` is `server.tokens`, which is needed only if a
+    /// rule reads `client.tokens`. `providers` are the enabled identity providers.
     pub fn new(
         client: &Client,
         origin: &Origin,
