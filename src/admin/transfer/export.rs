@@ -123,8 +123,10 @@ pub async fn export(
 /// Returns `false` for a whitelist entry whose client is gone. An import would attach it to the next client
 /// with that id.
 fn is_not_orphaned_whitelist(registry: &Registry, record: &Record) -> bool {
-    let client = || registry.client(record.declared.declaration.key().1).map(|client| client.binding.id.0);
-    record.declared.notes.client_record_id.is_none_or(|id| client() == Some(id))
+    // Only a whitelist entry that an API or an import made is bound to a client's record.
+    let Some(bound_record_id) = record.declared.notes.client_record_id else { return true };
+    let (_, client_id) = record.declared.declaration.key();
+    registry.client(client_id).is_some_and(|client| client.binding.id.0 == bound_record_id)
 }
 
 /// Streams the sections of an export.

@@ -19,7 +19,7 @@ pub const LIFETIME: Period = Period::from_secs(600);
 /// The seconds between polls at first, and the seconds that each `slow_down` adds (section 3.5).
 pub const POLL_INTERVAL_SECONDS: i64 = 5;
 /// Polls are not recorded above this interval, so a device that never slows down causes no more writes.
-const MAX_INTERVAL: i64 = 60;
+const MAX_RECORDED_INTERVAL_SECONDS: i64 = 60;
 /// The letters of a user code. Without vowels they form no words, and eight of them give 34 bits (section 6.1).
 const ALPHABET: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
 const USER_CODE_LENGTH: usize = 8;
@@ -147,7 +147,7 @@ pub async fn refusal_for_poll(
     // One second is allowed for rounding, and for a previous poll that the network delayed.
     let is_early = now.0 - polling.polled_at.0 < polling.interval - 1;
     let interval = if is_early { polling.interval + POLL_INTERVAL_SECONDS } else { polling.interval };
-    if interval <= MAX_INTERVAL {
+    if interval <= MAX_RECORDED_INTERVAL_SECONDS {
         let record_poll = move |polling: &mut PollingState| {
             polling.polled_at = now;
             polling.interval = interval;

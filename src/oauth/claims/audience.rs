@@ -77,7 +77,8 @@ fn invalid_target(client: &RegisteredClient, scopes: &[String], resource: &str) 
         .decided_by(&client.origin)
 }
 
-/// Chooses a token's `aud`. It is the first of these that is not empty: the allowed values of `requested`, the
+/// Chooses a token's `aud`. With a `grantry.*` scope it is the issuer.
+/// Otherwise it is the first of these that is not empty: the allowed values of `requested`, the
 /// audiences of the scopes, the client's first audience, and the issuer.
 pub fn for_token(engine: &Engine, client: &Client, scopes: &[String], requested: &[String]) -> Audience {
     let issuer = || vec![engine.issuer().as_str().to_owned()];

@@ -161,7 +161,8 @@ struct SpoolVisitor<'a> {
     formats: &'a [&'a str],
     /// The key of the value in its parent.
     key: String,
-    /// 0 for the document, 1 for its members, and 2 for the members of the format's object.
+    /// In `{"exported-at": …, "grantry-2": {"sealed": true, "clients": […]}}`, the depth is 0 for the document, 1 for
+    /// `exported-at` and for `grantry-2` (the format's object), and 2 for `sealed` and `clients`.
     depth: usize,
 }
 
@@ -170,7 +171,7 @@ impl SpoolVisitor<'_> {
         if self.depth == 0 {
             return Err(E::custom("expected an object"));
         }
-        // The names of sections end in `s`, and the names in the header do not. A section must be an array or null.
+        // The names of sections, such as `clients`, end in `s`. Those of single values, such as `sealed`, do not. A section must be an array or null.
         if self.depth == 2 && !value.is_null() && self.key.ends_with('s') {
             return Err(E::custom(format!("expected `{}` to be an array", self.key)));
         }

@@ -112,11 +112,11 @@ impl MitreidConverter<'_> {
         for site in self.input.take::<MitreidApprovedSite>("grants")? {
             let site = site?;
             let expires_at = site.timeout_date.unwrap_or(self.now + APPROVAL_LIFETIME);
-            let sub = match self.resolve_sub_and_write_account(&site.user_id)? {
+            let sub_or_skip_reason = match self.resolve_sub_and_write_account(&site.user_id)? {
                 Ok(_) if expires_at <= self.now => Err("it has expired"),
-                sub => sub,
+                resolved => resolved,
             };
-            let sub = match sub {
+            let sub = match sub_or_skip_reason {
                 Ok(sub) => sub,
                 Err(reason) => {
                     self.report.skip("approvals", &site.client_id, reason);
