@@ -115,6 +115,7 @@ impl ConfigTree {
             let remedy =
                 "name a folder or file that can be read, not a Git ref; `grantry init` writes a new config";
             self.diagnostics.push(Diagnostic::for_path(path, format!("cannot be read: {cause}"), remedy));
+            // The path may declare any name, so references to unknown names are not reported as further errors.
             self.unread.may_declare_anything = true;
         }
         for link in &listing.escaping_links {

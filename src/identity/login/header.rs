@@ -26,7 +26,7 @@ impl UserDirectory<'_> {
         }
 
         let mut raw_claims = JsonObject::new();
-        for name in assertion::all_sources(provider) {
+        for name in assertion::claim_or_header_names(provider) {
             match header(name).as_slice() {
                 [] => {}
                 [value] if value.is_empty() => {}

@@ -249,7 +249,7 @@ impl UpstreamClient<'_> {
         reply.map_err(|cause| self.provider_error(cause))
     }
 
-    /// Adds the claims from the userinfo endpoint, if the ID token lacks any claim that is read. Many providers
+    /// Adds the claims from the userinfo endpoint, if the ID token lacks a claim that Grantry takes. Many providers
     /// keep claims out of the ID token (OpenID Connect Core section 5.4).
     async fn add_userinfo(
         &self,
@@ -260,7 +260,8 @@ impl UpstreamClient<'_> {
         let id_token = ProviderAssertion { provider: self.provider, raw_claims: claims };
         // Any missing claim is worth the request. A failed request fails the login only if the config depends on a
         // missing claim.
-        let lacks_any_claim = assertion::all_sources(self.provider).any(|name| id_token.get(name).is_none());
+        let lacks_any_claim =
+            assertion::claim_or_header_names(self.provider).any(|name| id_token.get(name).is_none());
         let lacks_required_claim = id_token.lacks_required_claim();
         if !lacks_any_claim {
             return Ok(());

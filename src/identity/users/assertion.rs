@@ -62,7 +62,7 @@ fn access_sources(provider: &Provider) -> impl Iterator<Item = &str> {
 }
 
 /// The configured sources, and those that are read by default.
-pub fn all_sources(provider: &Provider) -> impl Iterator<Item = &str> {
+pub fn claim_or_header_names(provider: &Provider) -> impl Iterator<Item = &str> {
     let mapped = claim_sources(provider).into_iter().map(|(_, source)| source);
     mapped.chain(configured_sources(provider)).chain(depends_on_email(provider).then_some("email_verified"))
 }
@@ -124,7 +124,8 @@ impl ProviderAssertion<'_> {
 
     /// The part of the assertion that is stored in the account.
     pub fn claims_to_store(&self) -> JsonObject {
-        let names = all_sources(self.provider).chain([DOMAIN_OWNER_VERIFIED, CLAIM_NAMES, HAS_GROUPS]);
+        let names =
+            claim_or_header_names(self.provider).chain([DOMAIN_OWNER_VERIFIED, CLAIM_NAMES, HAS_GROUPS]);
         names.filter_map(|name| Some((name.to_owned(), self.get(name)?.clone()))).collect()
     }
 

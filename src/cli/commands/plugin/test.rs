@@ -62,23 +62,25 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
     }
     let mut sandbox = Sandbox::build(&mut tree, settings, &random::secret()).await?;
 
-    let mut passed = true;
-    let mut allowed = false;
+    let mut all_passed = true;
+    let mut any_request_allowed = false;
     for plugin in sandbox.engine.setup.plugins.iter() {
-        let mut report = |check: ConformanceCheck| {
-            passed &= check.passed;
-            allowed |= check.allowed;
+        let mut tally_and_record = |check: ConformanceCheck| {
+            all_passed &= check.passed;
+            any_request_allowed |= check.allowed;
             record(check);
         };
-        ConformanceRun { engine: &sandbox.engine, plugin, parameters }.run_sequential(&mut report).await;
+        ConformanceRun { engine: &sandbox.engine, plugin, parameters }
+            .run_sequential(&mut tally_and_record)
+            .await;
     }
-    if has_grants && !allowed && !parameters.is_empty() {
+    if has_grants && !any_request_allowed && !parameters.is_empty() {
         let detail = "the request that it should allow was not allowed".into();
-        record(ConformanceCheck { name: "--parameter".into(), passed: false, detail, allowed });
+        record(ConformanceCheck { name: "--parameter".into(), passed: false, detail, allowed: false });
     }
 
     // Concurrency is checked with the plugin running as the config says.
-    if passed {
+    if all_passed {
         if runs_in_process {
             let (mut tree, settings) = target.load_config_with_only_this_plugin()?;
             sandbox = Sandbox::build(&mut tree, settings, &random::secret()).await?;
@@ -90,7 +92,7 @@ pub async fn run(PluginTestArguments { target, parameters }: &PluginTestArgument
 
     let failures = checks.iter().filter(|check| !check.passed).count();
     if is_text {
-        if has_grants && !allowed && parameters.is_empty() {
+        if has_grants && !any_request_allowed && parameters.is_empty() {
             print_line(
                 "\nNo request was allowed. To check an `allow` too, give its form with --parameter name=value.",
             )?;
