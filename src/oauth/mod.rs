@@ -6,6 +6,8 @@
 //! - `claims` limits that to what the client and the user may have.
 //! - `tokens` issues and validates tokens.
 //! - `plugin_host` serves the plugins that take part in a request.
+//! - `catch_up` lets a request wait for a client that another replica has just stored.
+//! - `quota` limits the work that an unauthenticated caller can cause.
 
 pub mod authorize;
 mod catch_up;

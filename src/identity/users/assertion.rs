@@ -32,6 +32,7 @@ fn claim_sources(provider: &Provider) -> Vec<(&str, &str)> {
         (Some(listed), _) => listed.iter().map(|(claim, source)| (claim.as_str(), source.as_str())).collect(),
         (None, ProviderKind::Oidc) => {
             let standard = STANDARD_CLAIMS.iter().flat_map(|(_, claims)| claims.iter().copied());
+            // Grantry fills `groups` with the user's roles, so the provider's `groups` is not copied.
             standard.filter(|name| *name != GROUPS_CLAIM).map(|name| (name, name)).collect()
         }
         (None, _) => Vec::new(),

@@ -83,10 +83,11 @@ entity! {
     settings_change in "settings_changes" {
         #[sea_orm(primary_key)]
         pub id: i64,
-        /// The id of the revision that was served then, or that was applied together with the change. `hash` is its
-        /// hash.
+        /// The id of the revision that was served then, or that was applied together with the change.
         pub revision: i64,
+        /// The hash of that revision.
         pub hash: String,
+        /// The sections `server` and `plugins` after the change, with secrets masked.
         pub written: String,
         /// What changed. Null in the first row, and if the change came with a revision, whose own summary lists it.
         pub summary: Option<String>,
@@ -106,6 +107,7 @@ entity! {
         pub name: String,
         /// The `Declaration`, as JSON.
         pub spec: String,
+        /// The object's `Credential`s, as a JSON array.
         pub credentials: String,
         pub origin: String,
         pub epoch: i64,
@@ -115,6 +117,7 @@ entity! {
         pub undo_until: Option<i64>,
         /// When a self-registered client is retired if it has not been used.
         pub unused_until: Option<i64>,
+        /// The `ObjectNotes`, as JSON. They are Grantry's own bookkeeping, such as what a revert restores.
         pub notes: String,
         /// The value of `state.generation` at the row's last write.
         pub generation: i64,

@@ -1,4 +1,6 @@
 //! A user's own approvals (remembered consents).
+//!
+//! The `user` of each function is the caller. It is `None` for a caller that is not a user, who has no approvals.
 
 use std::sync::Arc;
 
@@ -22,7 +24,7 @@ pub async fn active_approvals(
     Ok(all.into_iter().filter(|(_, client)| !is_client_suspended(engine, client)).collect())
 }
 
-/// Like [`active_approvals`], but includes the approvals of suspended clients. An approval that a whitelist
+/// Like [`active_approvals`], but includes the approvals of suspended clients, which are disabled at present. An approval that a whitelist
 /// entry created is valid only while that entry exists.
 pub async fn approvals_including_suspended(
     engine: &Engine,
