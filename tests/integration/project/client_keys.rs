@@ -5,6 +5,7 @@
 
 use std::{collections::BTreeSet, fs};
 
+use super::paths_matching;
 use crate::harness::*;
 
 /// The keys that a client has in a file, but that are not part of the stored `Client`.
@@ -98,9 +99,8 @@ fn every_free_form_key_of_a_client_is_validated() {
 /// and everybody when it is absent.
 #[test]
 fn the_console_keeps_every_empty_list_that_differs_from_an_absent_one() {
-    let root = glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"));
-    let scripts = glob::glob(&format!("{root}/src/pages/console/**/*.js")).unwrap();
-    let scripts: Vec<_> = scripts.map(|path| fs::read_to_string(path.unwrap()).unwrap()).collect();
+    let paths = paths_matching(&["src/pages/console/**/*.js"]);
+    let scripts: Vec<_> = paths.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
     let kept_keys =
         scripts.iter().flat_map(|script| script.lines()).find(|line| line.contains("\"default_scopes\""));
     let kept_keys = kept_keys.expect("the console's client form lists the keys whose empty list it keeps");

@@ -6,6 +6,9 @@ use regex::Regex;
 
 use super::source_tree::{SourceFile, SourceTree};
 
+/// Matches the definition of a public type, and captures its name.
+const PUBLIC_TYPE: &str = r"(?m)^pub(?:\([^)]*\))? (?:struct|enum|trait|type) (\w+)";
+
 /// Released migrations are never edited, and the names in migrations and entities are dictated by sea-orm.
 fn checked_files() -> Vec<SourceFile> {
     let is_exempt = |path: &str| path.starts_with("src/store/migration/m0") || path.ends_with("/entity.rs");
@@ -22,7 +25,7 @@ fn each_file_begins_with_what_it_is() {
 
 #[test]
 fn each_public_type_has_a_doc_comment() {
-    let public_type = Regex::new(r"(?m)^pub(?:\([^)]*\))? (?:struct|enum|trait|type) (\w+)").unwrap();
+    let public_type = Regex::new(PUBLIC_TYPE).unwrap();
     let mut bare = Vec::new();
     for file in checked_files() {
         for found in public_type.captures_iter(&file.text) {
@@ -39,7 +42,7 @@ fn each_public_type_has_a_doc_comment() {
 
 #[test]
 fn no_two_public_types_have_the_same_name() {
-    let public_type = Regex::new(r"(?m)^pub(?:\([^)]*\))? (?:struct|enum|trait|type) (\w+)").unwrap();
+    let public_type = Regex::new(PUBLIC_TYPE).unwrap();
     let mut definitions: BTreeMap<String, Vec<String>> = BTreeMap::new();
     for file in checked_files() {
         for found in public_type.captures_iter(&file.code) {

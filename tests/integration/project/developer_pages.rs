@@ -4,16 +4,12 @@ use std::{collections::BTreeSet, fs, path::PathBuf};
 
 use regex::Regex;
 
-fn files_matching(patterns: &[&str]) -> Vec<PathBuf> {
-    let root = glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"));
-    let paths = patterns.iter().flat_map(|pattern| glob::glob(&format!("{root}/{pattern}")).unwrap());
-    paths.map(Result::unwrap).collect()
-}
+use super::paths_matching;
 
 /// Each span in backticks outside a code block, with the page that has it.
 fn code_spans() -> Vec<(PathBuf, String)> {
     let mut spans = Vec::new();
-    for page in files_matching(&["ARCHITECTURE.md", "docs/development/**/*.md"]) {
+    for page in paths_matching(&["ARCHITECTURE.md", "docs/development/**/*.md"]) {
         let prose: String = fs::read_to_string(&page).unwrap().split("```").step_by(2).collect();
         spans.extend(prose.split('`').skip(1).step_by(2).map(|span| (page.clone(), span.to_owned())));
     }
@@ -24,7 +20,7 @@ fn code_spans() -> Vec<(PathBuf, String)> {
 #[test]
 fn every_file_and_folder_that_they_name_exists() {
     let is_path = Regex::new(r"^[a-z0-9_/]+(\.rs|\.go|\.py|\.h|/)$").unwrap();
-    let existing = files_matching(&["*", "src/**/*", "tests/*", "tests/integration/**/*", "plugins/**/*"]);
+    let existing = paths_matching(&["*", "src/**/*", "tests/*", "tests/integration/**/*", "plugins/**/*"]);
 
     let mut missing = code_spans();
     // A page may give a path relative to a folder that it named before, so only the end is compared.
@@ -36,7 +32,7 @@ fn every_file_and_folder_that_they_name_exists() {
 fn every_item_that_they_name_exists() {
     let is_item = Regex::new(r"^\w+(::\w+)*$").unwrap();
     let mut words = BTreeSet::new();
-    for path in files_matching(&["src/**/*.rs", "plugins/sdk/src/**/*.rs", "tests/integration/**/*.rs"]) {
+    for path in paths_matching(&["src/**/*.rs", "plugins/sdk/src/**/*.rs", "tests/integration/**/*.rs"]) {
         let source = fs::read_to_string(path).unwrap();
         let is_separator = |character: char| !character.is_alphanumeric() && character != '_';
         words.extend(source.split(is_separator).map(str::to_owned));

@@ -1,17 +1,16 @@
-//! The docs say what is so.
+//! Checks the docs: their config samples, their links, and the commands and tests that they name.
 
 use std::{
     fs,
     path::{Path, PathBuf},
 };
 
+use super::paths_matching;
 use crate::harness::*;
 
 fn pages() -> Vec<(PathBuf, String)> {
-    let patterns = ["*.md", "docs/**/*.md", "plugins/*/README.md"];
-    let root = glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"));
-    let paths = patterns.into_iter().flat_map(|pattern| glob::glob(&format!("{root}/{pattern}")).unwrap());
-    paths.map(Result::unwrap).map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+    let paths = paths_matching(&["*.md", "docs/**/*.md", "plugins/*/README.md"]);
+    paths.into_iter().map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
 /// Each with its language.

@@ -6,6 +6,7 @@ use std::{collections::BTreeMap, fs};
 
 use regex::Regex;
 
+use super::paths_matching;
 use crate::harness::checkout;
 
 /// A path from the root of the crate, such as `["oauth", "tokens", "validate"]`.
@@ -31,15 +32,14 @@ pub struct SourceTree {
 impl SourceTree {
     pub fn of_repository() -> Self {
         let root = checkout("");
-        let pattern = format!("{}src/**/*.rs", glob::Pattern::escape(root.to_str().unwrap()));
         let mut sources = Vec::new();
-        for path in glob::glob(&pattern).unwrap().map(Result::unwrap) {
+        for path in paths_matching(&["src/**/*.rs"]) {
             let relative = path.strip_prefix(&root).unwrap().display().to_string();
             if relative != "src/main.rs" {
                 sources.push((relative, fs::read_to_string(&path).unwrap()));
             }
         }
-        assert!(sources.len() > 100, "{pattern}");
+        assert!(sources.len() > 100, "too few source files in {}", root.display());
         Self::new(sources)
     }
 
