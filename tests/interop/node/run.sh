@@ -1,5 +1,5 @@
 #!/bin/sh
-# Lints the JavaScript, and tests the server with Node's libraries and Chromium. Called by ../run.sh. If
+# Lints and type-checks the JavaScript, and tests the server with Node's libraries and Chromium. Called by ../run.sh. If
 # SCREENSHOTS is an absolute path, a screenshot of every page is saved there.
 set -eu
 cd "$(dirname "$0")"
@@ -39,4 +39,5 @@ export MCP_PYTHON="$venv/bin/python"
 here=$PWD
 (cd ../../.. && "$here/node_modules/.bin/eslint" --max-warnings 0 --config "$here/eslint.config.js" \
     benches src/pages/console tests/interop/node)
+./check-types.sh
 exec node --test --test-concurrency=2 --test-reporter=spec --test-timeout=300000 ./*/*.test.js

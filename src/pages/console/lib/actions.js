@@ -1,22 +1,39 @@
 // Action buttons, confirmation dialogs and toasts.
-import { fill, h, url } from "./dom.js";
-import { sentence } from "./format.js";
+import { fill, h, shellElement, url } from "./dom.js";
+import { explain } from "./errors.js";
+
+/** @import { Child } from "../../types.js" */
 
 const PENDING_TOAST_KEY = "grantry-toast";
-let clearing;
 
-export function toast(text, isError = false) {
-  const element = document.querySelector(".toast");
-  clearTimeout(clearing);
-  fill(element, h(isError ? "p.failed" : "p", text));
-  clearing = setTimeout(() => fill(element), isError ? 15_000 : 5000);
+/** @type {number | undefined} */
+let toastTimer;
+
+/**
+ * Shows a message at the bottom of the window for some seconds.
+ * @param {Child} message
+ */
+export function toast(message, isError = false) {
+  const element = shellElement(".toast");
+  clearTimeout(toastTimer);
+  fill(element, h(isError ? "p.failed" : "p", message));
+  toastTimer = setTimeout(() => fill(element), isError ? 15_000 : 5000);
 }
 
-/** Navigates to `path`, or reloads this page, and shows `message` there as a toast. */
+/**
+ * Navigates to `path`, or reloads this page, and shows `message` there as a toast. The promise never settles, so the
+ * button that awaits it stays disabled until the next page has loaded.
+ * @param {string} message
+ * @param {string} [path]
+ * @returns {Promise<never>}
+ */
 export function finish(message, path) {
   sessionStorage.setItem(PENDING_TOAST_KEY, message);
-  if (path) location.assign(url(path));
+  dispatchEvent(new Event("finished"));
+  // The page that is left is replaced in the history, so that Back does not lead to a form that has been sent.
+  if (path) location.replace(url(path));
   else location.reload();
+  return new Promise(() => {});
 }
 
 export function showPendingToast() {
@@ -25,33 +42,56 @@ export function showPendingToast() {
   if (message) toast(message);
 }
 
-/** `style` is a list of classes, as in ".primary". `name` distinguishes buttons with the same label for screen readers. */
+/**
+ * A button that ignores clicks while `work` runs, and shows its error as a toast.
+ * @param {string} label
+ * @param {() => unknown} work
+ * @param {string} [style] A list of classes, as in ".primary".
+ * @param {string} [name] It distinguishes buttons with the same label for screen readers.
+ * @returns {HTMLButtonElement}
+ */
 export function button(label, work, style = "", name = undefined) {
-  const onclick = async () => {
+  const element = h("button", { class: `button${style.replaceAll(".", " ")}`, type: "button", "aria-label": name && `${label}: ${name}` }, label);
+  element.addEventListener("click", async () => {
     if (element.ariaDisabled) return;
     element.ariaDisabled = "true";
     try {
       await work();
     } catch (error) {
-      toast(sentence(error.message), true);
+      toast(explain(error), true);
     }
     element.ariaDisabled = null;
-  };
-  const element = h(`button.button${style}`, { type: "button", onclick, "aria-label": name && `${label}: ${name}` }, label);
+  });
   return element;
 }
 
+/**
+ * Asks a question in a dialog, and returns whether the user pressed the button labelled `verb`.
+ * @param {string} question
+ * @param {Child} consequence
+ * @param {string} verb
+ * @returns {Promise<boolean>}
+ */
 export function confirmed(question, consequence, verb) {
   return new Promise((resolve) => {
+    /**
+     * The second click of a double click that opened the dialog can land on one of its buttons. It is not an answer.
+     * @param {string} answer
+     * @returns {(event: Event) => void}
+     */
+    const answerWith = (answer) => (event) => {
+      const isRepeatedClick = event instanceof MouseEvent && event.detail > 1;
+      if (!isRepeatedClick) dialog.close(answer);
+    };
     const dialog = h(
       "dialog",
       { "aria-labelledby": "question", "aria-describedby": "consequence" },
       h("h2", { id: "question" }, question),
-      h("p", { id: "consequence" }, consequence),
+      h("div", { id: "consequence" }, typeof consequence === "string" ? h("p", consequence) : consequence),
       h(
         "div.actions",
-        h("button.button", { autofocus: true, onclick: () => dialog.close() }, "Cancel"),
-        h("button.button.danger.primary", { onclick: () => dialog.close("yes") }, verb),
+        h("button.button", { autofocus: true, onclick: answerWith("no") }, "Cancel"),
+        h("button.button.danger.primary", { onclick: answerWith("yes") }, verb),
       ),
     );
     dialog.addEventListener("close", () => {
@@ -63,17 +103,27 @@ export function confirmed(question, consequence, verb) {
   });
 }
 
-/** A button for a destructive action. It first asks `question`, and explains the `consequence`. */
+/**
+ * A button for a destructive action. It first asks `question`, and explains the `consequence`.
+ * @param {string} label
+ * @param {{ question: string, consequence: Child, name?: string }} confirmation
+ * @param {() => unknown} work
+ */
 export function dangerButton(label, { question, consequence, name }, work) {
-  const guarded = async () => (await confirmed(question, consequence, label)) && work();
-  return button(label, guarded, name ? ".danger.small" : ".danger", name);
+  const askFirst = async () => {
+    if (await confirmed(question, consequence, label)) await work();
+  };
+  return button(label, askFirst, name ? ".danger.small" : ".danger", name);
 }
 
-/** Text with a button that copies it. */
+/**
+ * Text with a button that copies it.
+ * @param {string} text
+ */
 export function copyable(text, label = "Copy") {
   const block = h("pre", text);
   const copy = async () => {
-    getSelection().selectAllChildren(block);
+    getSelection()?.selectAllChildren(block);
     // The Clipboard API is not available on a plain http origin.
     if (!navigator.clipboard) return toast("It is selected; copy it with your keyboard.");
     await navigator.clipboard.writeText(text);

@@ -1,120 +1,108 @@
 // Forms. After an error a form keeps its input, and shows the error beside the field that caused it.
+import { ApiError } from "./api.js";
 import { fill, h } from "./dom.js";
+import { explain } from "./errors.js";
 import { sentence } from "./format.js";
 
-let fields = 0;
+/** @import { Child, Field, ValuesOf } from "../../types.js" */
+
+/** @typedef {Record<string, Field<unknown> | undefined>} Fields The fields of a form, under their keys in the request. */
+
+/** Input that a field cannot read. The field already shows the reason. */
+export class InvalidInput extends Error {}
+
+/** @param {Fields} fields */
+const present = (fields) => Object.values(fields).filter((field) => field !== undefined);
 
 /**
- * `errorPattern` matches the server's errors that belong to this field. `read` returns its value, and may throw.
+ * Reads each field. One that cannot be read shows why, and `InvalidInput` is thrown.
+ * @template {Fields} Named
+ * @param {Named} fields
+ * @returns {ValuesOf<Named>}
  */
-function field(label, control, { hint, errorPattern }, read) {
-  const id = `field-${++fields}`;
-  const error = h("p.error", { id: `${id}-error` });
-  const help = hint && h("p.help", { id: `${id}-hint` }, hint);
-  control.id = id;
-  control.setAttribute("aria-describedby", [hint && `${id}-hint`, `${id}-error`].filter(Boolean).join(" "));
-  let parts = [h("label", { for: id }, label), help, control];
-  if (control.type === "checkbox") parts = [h("label.check", control, label), help];
-  if (control.type === "fieldset") {
-    control.prepend(h("legend", label), help || "");
-    parts = [control];
+export function readFields(fields) {
+  /** @type {Record<string, unknown>} */
+  const values = {};
+  for (const [key, field] of Object.entries(fields)) {
+    try {
+      if (field) values[key] = field.read();
+    } catch (error) {
+      if (error instanceof Error && !(error instanceof InvalidInput)) field?.showError(error.message);
+      throw new InvalidInput();
+    }
   }
-  const showError = (message) => {
-    fill(error, message);
-    if (control.type !== "fieldset") control.ariaInvalid = message ? "true" : null;
-    if (message) (control.elements?.[0] ?? control).focus();
-  };
-  return { element: h("div.field", parts, error), errorPattern, read, showError };
+  return /** @type {ValuesOf<Named>} */ (values);
 }
 
-const PLAIN = { autocomplete: "off", autocapitalize: "none", spellcheck: "false" };
-
-export function textField(label, value, options = {}) {
-  const input = h("input", { type: "text", value, required: options.required, ...PLAIN });
-  return field(label, input, options, () => input.value.trim() || null);
+/**
+ * Splits the path of a value, as in "tokens.format" or "secrets[1].file", into its first step and the rest.
+ * @param {string} path
+ */
+export function splitPath(path) {
+  const [, first = "", rest = ""] = path.match(/^\[?([^.[\]]*)\]?\.?(.*)$/) ?? [];
+  return { first, rest };
 }
 
-export function numberField(label, value, options = {}) {
-  const text = textField(label, value, options);
-  const read = () => {
-    if (!/^\d*$/.test(text.read() ?? "")) throw new Error("Write a whole number.");
-    return text.read() && Number(text.read());
-  };
-  return { ...text, read };
+/**
+ * Shows an error of the server beside the field that caused it. Returns false if no field did.
+ * @param {Fields} fields
+ * @param {unknown} error
+ */
+function showBesideField(fields, error) {
+  if (!(error instanceof ApiError) || ![400, 409].includes(error.status ?? 0)) return false;
+  const { first, rest } = splitPath(error.field ?? "");
+  const field = Object.hasOwn(fields, first) ? fields[first] : present(fields).find((each) => each.errorPattern?.test(error.message));
+  // The message starts with the key, which is redundant beside its field.
+  field?.showError(sentence(error.message.replace(/^[\w.[\]]+: /, "")), rest);
+  return field !== undefined;
 }
 
-export function wordsField(label, words, options = {}) {
-  const text = textField(label, words?.join(" "), options);
-  return { ...text, read: () => text.read()?.split(/\s+/) ?? [] };
+/**
+ * Makes the browser ask before it leaves a form whose input has not been saved.
+ * @param {HTMLFormElement} element
+ */
+function askBeforeLeaving(element) {
+  let isChanged = false;
+  element.addEventListener("input", () => (isChanged = true));
+  addEventListener("finished", () => (isChanged = false));
+  addEventListener("beforeunload", (event) => {
+    if (isChanged && element.isConnected) event.preventDefault();
+  });
 }
 
-export function areaField(label, value, options = {}) {
-  const area = h("textarea", { rows: options.rows ?? 3, required: options.required, ...PLAIN }, value);
-  return field(label, area, options, () => area.value.trim());
-}
+/**
+ * A form that ignores a second click while `submit` runs.
+ * @template {Fields} Named
+ * @param {Named} fields
+ * @param {string} verb The label of the submit button.
+ * @param {(values: ValuesOf<Named>) => unknown} submit
+ * @param {object} [options]
+ * @param {Child} [options.buttons] More buttons, beside the submit button.
+ * @param {Child} [options.layout] The elements of the fields, if they are not simply one below the other.
+ * @param {boolean} [options.saves] Whether the input is lost if the user leaves the page without submitting it.
+ */
+export function form(fields, verb, submit, { buttons, layout, saves = false } = {}) {
+  const generalError = h("div", { role: "alert" });
+  const submitButton = h("button.button.primary", verb);
 
-export function linesField(label, lines, options = {}) {
-  const area = areaField(label, lines?.join("\n"), options);
-  return { ...area, read: () => area.read().split("\n").map((line) => line.trim()).filter(Boolean) };
-}
-
-export function jsonField(label, object, options = {}) {
-  const text = JSON.stringify(object, null, 2);
-  const area = areaField(label, text, { rows: Math.min(text.split("\n").length + 2, 16), ...options });
-  const read = () => {
-    const value = JSON.parse(area.read() || "{}");
-    if (value?.constructor !== Object) throw new Error("Write a JSON object.");
-    return value;
-  };
-  return { ...area, read };
-}
-
-export function checkField(label, checked, options = {}) {
-  const input = h("input", { type: "checkbox", checked });
-  return field(label, input, options, () => input.checked);
-}
-
-/** `choices` maps values to labels. The value "" is read as null. */
-export function selectField(label, value, choices, options = {}) {
-  const select = h("select", Object.values(choices).map((text) => h("option", text)));
-  const values = Object.keys(choices);
-  select.selectedIndex = Math.max(values.indexOf(value ?? ""), 0);
-  return field(label, select, options, () => values[select.selectedIndex] || null);
-}
-
-export function choicesField(label, chosen, offered, options = {}) {
-  const boxes = [...new Set([...offered, ...chosen])].map((value) => h("input", { type: "checkbox", value, checked: chosen.includes(value) }));
-  const set = h("fieldset", boxes.map((box) => h("label.check", box, h("code", box.value))));
-  return field(label, set, options, () => boxes.filter((box) => box.checked).map((box) => box.value));
-}
-
-export function fileField(label, options = {}) {
-  const input = h("input", { type: "file", accept: ".json,application/json", required: true });
-  return field(label, input, options, () => input.files[0]);
-}
-
-/** `submit` gets each field's value under its key in `named`. */
-export function form(named, verb, submit, ...moreButtons) {
-  const all = Object.values(named);
-  const general = h("div", { role: "alert" });
-  const send = h("button.button.primary", verb);
+  /** @param {Event} event */
   const onsubmit = async (event) => {
     event.preventDefault();
-    if (send.ariaDisabled) return;
-    send.ariaDisabled = "true";
-    fill(general);
-    all.forEach((entry) => entry.showError(null));
-    let reading;
+    if (submitButton.ariaDisabled) return;
+    submitButton.ariaDisabled = "true";
+    fill(generalError);
+    present(fields).forEach((field) => field.showError(null));
     try {
-      const values = Object.fromEntries(Object.entries(named).map(([key, entry]) => [key, (reading = entry).read()]));
-      reading = null;
-      await submit(values);
+      await submit(readFields(fields));
     } catch (error) {
-      const invalidField = reading ?? all.find((entry) => [400, 409].includes(error.status) && entry.errorPattern?.test(error.message));
-      if (invalidField) invalidField.showError(sentence(error.message.replace(/^[a-z_.]+: /, "")));
-      else fill(general, h("p.notice", sentence(error.message)));
+      const isShown = error instanceof InvalidInput || showBesideField(fields, error);
+      if (!isShown) fill(generalError, h("p.notice", explain(error)));
     }
-    send.ariaDisabled = null;
+    submitButton.ariaDisabled = null;
   };
-  return h("form", { onsubmit }, all.map((entry) => entry.element), general, h("div.actions", send, moreButtons));
+
+  const contents = layout ?? present(fields).map((field) => field.element);
+  const element = h("form", { onsubmit }, contents, h("div.submit", generalError, h("div.actions", submitButton, buttons)));
+  if (saves) askBeforeLeaving(element);
+  return element;
 }

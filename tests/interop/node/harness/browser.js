@@ -1,4 +1,5 @@
 // Launches headless Chromium, and performs a user's actions on Grantry's pages.
+import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
 
 export const PASSWORD = "correct horse battery staple";
@@ -20,7 +21,16 @@ export function launchBrowser() {
 export async function newPage(test, browser, options = {}) {
   const context = await browser.newContext({ locale: "en-US", ...options });
   test.after(() => context.close());
+  if (process.env.CONSOLE_FROM_CHECKOUT) await context.route(ASSET, serveFromCheckout);
   return context.newPage();
+}
+
+const ASSET = /\/assets\/\w+\/(.+\.(?:js|css))$/;
+
+/** Answers with the console's file in the checkout, so that a change to it can be tried without building the server. */
+function serveFromCheckout(route) {
+  const [, name] = route.request().url().match(ASSET);
+  return route.fulfill({ path: fileURLToPath(new URL(`../../../../src/pages/console/${name}`, import.meta.url)) });
 }
 
 /** Collects the requested origins and console errors of all tabs. Chromium logs a CSP violation as an error. */
