@@ -1,13 +1,13 @@
 //! Writes the objects that the APIs created as a config file that adopts them.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{collections::HashSet, sync::Arc};
 
-use serde::Serialize;
 use serde_yaml::{Mapping, Value};
 
-use super::{AdminError, AdminResult, clients::client_of};
+use super::{AdminError, AdminResult, clients::client_of, config_entries::secrets};
 use crate::{
-    model::{CredentialRole, Declaration, ObjectKind, Origin, Record, Scope},
+    config::check_fits_in_file,
+    model::{Client, CredentialRole, Declaration, MASK, ObjectKind, Origin, Record, Scope, Whitelist},
     registry::Registry,
 };
 
@@ -15,6 +15,15 @@ const HEADER: &str = "\
 # What Grantry's APIs made. `adopt: true` lets this file take each object over, with its tokens.
 # A client keeps its secret, which `grantry secret show client NAME` prints from then on.
 ";
+
+/// The sections of a generated file, in order. No API creates users, so only a single user is ever written.
+const SECTIONS: [(ObjectKind, &str); 5] = [
+    (ObjectKind::Scope, "scopes"),
+    (ObjectKind::Client, "clients"),
+    (ObjectKind::Whitelist, "whitelists"),
+    (ObjectKind::Blacklist, "blacklists"),
+    (ObjectKind::User, "users"),
+];
 
 /// A generated config file.
 pub struct ConfigExport {
@@ -25,122 +34,155 @@ pub struct ConfigExport {
 
 /// Exports every scope, client, whitelist entry and blacklist entry that an API created or edited.
 pub fn export_config(registry: &Registry) -> AdminResult<ConfigExport> {
-    let mut exporter = ConfigExporter {
-        registry,
-        omissions: Vec::new(),
-        undeclared_scopes: BTreeSet::new(),
-        clients_in_files: BTreeSet::new(),
-    };
-    let clients = exporter.clients()?;
-    let whitelists = exporter.whitelists()?;
-    let scopes = exporter.scopes()?;
-    let blacklists =
-        api_records(registry, ObjectKind::Blacklist).map(adopting_entry).collect::<AdminResult<Vec<_>>>()?;
+    let mut file = ConfigFileWriter::new(registry);
+    let self_registered = registry.self_registered_client_count();
+    if self_registered > 0 {
+        let omission =
+            format!("clients that registered themselves, which a file would make trusted: {self_registered}");
+        file.omissions.push(omission);
+    }
 
-    let sections =
-        [("scopes", scopes), ("clients", clients), ("whitelists", whitelists), ("blacklists", blacklists)];
-    let sections = sections.into_iter().filter(|(_, items)| !items.is_empty());
-    let document: Mapping = sections.map(|(name, items)| (name.into(), items.into())).collect();
-    let body = if document.is_empty() {
-        String::new()
-    } else {
-        serde_yaml::to_string(&document).map_err(yaml_error)?
+    let is_edited_built_in = |record: &&Record| {
+        record.declared.origin == Origin::BuiltIn
+            && Scope::built_in().all(|scope| Declaration::Scope(scope.into()) != record.declared.declaration)
     };
-    Ok(ConfigExport { yaml: format!("{HEADER}{body}"), omissions: exporter.omissions })
+    let edited = registry.records.all(ObjectKind::Scope).map(Arc::as_ref).filter(is_edited_built_in);
+    let made = SECTIONS.into_iter().flat_map(|(kind, _)| api_records(registry, kind));
+    for record in made.chain(edited) {
+        if let Err(omission) = file.add_with_dependencies(record) {
+            file.omissions.push(omission);
+        }
+    }
+    Ok(ConfigExport { yaml: format!("{HEADER}{}", file.to_yaml()?), omissions: file.omissions })
 }
 
-/// Builds the sections of the file. Each method depends on what the methods before it have collected.
-struct ConfigExporter<'r> {
+/// Writes one object as a config file that can be applied as it is. So the file also has the objects that it refers to
+/// and that no file declares. The text never contains a secret.
+pub fn record_as_yaml(registry: &Registry, record: &Record) -> AdminResult<String> {
+    let mut file = ConfigFileWriter::new(registry);
+    file.add_with_dependencies(record)
+        .map_err(|omission| AdminError::Invalid(format!("a config file cannot take over {omission}")))?;
+
+    let yaml = file.to_yaml()?;
+    let mut comments: Vec<_> =
+        file.omissions.iter().map(|omission| format!("Left out: {omission}.")).collect();
+    if file.has_default_scope {
+        comments.push(
+            "In a file, a scope with `default: true` goes to every client there that has no `scopes` key."
+                .into(),
+        );
+    }
+    if secrets::as_config_keys(&record.declared).iter().any(|(_, value)| value.to_string().contains(MASK)) {
+        comments.push(format!("Copy each {MASK} from {}.", record.declared.origin));
+    }
+    let header: String = comments.iter().map(|comment| format!("# {comment}\n")).collect();
+    Ok(header + &yaml)
+}
+
+/// Collects the objects of a config file.
+struct ConfigFileWriter<'r> {
     registry: &'r Registry,
+    /// The objects in the file, in the order in which they were added.
+    entries: Vec<(ObjectKind, Mapping)>,
+    /// The kind and name of each of those objects.
+    added: HashSet<(ObjectKind, String)>,
     omissions: Vec<String>,
-    /// Scopes that the exported objects refer to and that nothing declares.
-    undeclared_scopes: BTreeSet<&'r String>,
-    /// The ids of the clients in the existing files and in this one.
-    clients_in_files: BTreeSet<&'r String>,
+    has_default_scope: bool,
 }
 
-impl ConfigExporter<'_> {
-    fn clients(&mut self) -> AdminResult<Vec<Mapping>> {
-        let registry = self.registry;
-        let self_registered =
-            registry.clients().filter(|client| client.origin == Origin::Registration).count();
-        if self_registered > 0 {
-            self.omissions.push(format!(
-                "clients that registered themselves, which a file would make trusted: {self_registered}"
-            ));
+impl<'r> ConfigFileWriter<'r> {
+    fn new(registry: &'r Registry) -> Self {
+        Self {
+            registry,
+            entries: Vec::new(),
+            added: HashSet::new(),
+            omissions: Vec::new(),
+            has_default_scope: false,
         }
-        let in_files = registry.clients().filter(|client| client.origin.is_file());
-        self.clients_in_files.extend(in_files.map(|client| &client.client_id));
-
-        let mut entries = Vec::new();
-        for record in api_records(registry, ObjectKind::Client) {
-            let Some(client) = client_of(record) else { continue };
-            let id = &client.client_id;
-            let has_secret = record.declared.credentials_for(CredentialRole::Secret).next().is_some();
-            if client.needs_secret() && !has_secret {
-                self.omissions.push(format!("client {id:?}, which has no secret"));
-                continue;
-            }
-            let mut entry = adopting_entry(&without_withheld_scopes(registry, record))?;
-            if entry.values().any(would_be_misread) {
-                self.omissions
-                    .push(format!("client {id:?}, which has a key `<<` or a number too large for a file"));
-                continue;
-            }
-
-            // A client without the key `scopes` would get the default scopes.
-            entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
-            if has_secret {
-                entry.insert("secret".into(), generate_true_mapping());
-            }
-            self.undeclared_scopes.extend(client.scopes.iter().filter(|name| registry.scope(name).is_none()));
-            self.clients_in_files.insert(id);
-            entries.push(entry);
-        }
-        Ok(entries)
     }
 
-    fn whitelists(&mut self) -> AdminResult<Vec<Mapping>> {
+    /// Adds the object, and those that a file with it must also declare. An error names the object, and says why no
+    /// file can have it.
+    fn add_with_dependencies(&mut self, record: &Record) -> Result<(), String> {
         let registry = self.registry;
-        let mut entries = Vec::new();
-        for record in api_records(registry, ObjectKind::Whitelist) {
-            let Declaration::Whitelist(whitelist) = &record.declared.declaration else { continue };
-            let id = &whitelist.client_id;
-            let is_in_force = registry.client(id).and_then(|client| registry.whitelist(client)).is_some();
-            if !is_in_force || !self.clients_in_files.contains(id) {
-                self.omissions.push(format!("the whitelist entry of {id:?}, whose client is in no file"));
-                continue;
-            }
-            let scopes = whitelist.allowed_scopes.iter();
-            self.undeclared_scopes.extend(scopes.filter(|name| registry.scope(name).is_none()));
-            entries.push(adopting_entry(&without_withheld_scopes(registry, record))?);
+        let (kind, name) = record.declared.declaration.key();
+        if self.added.contains(&(kind, name.to_owned())) {
+            return Ok(());
         }
-        Ok(entries)
-    }
+        let entry = to_entry(registry, record)?;
 
-    fn scopes(&mut self) -> AdminResult<Vec<Mapping>> {
-        let registry = self.registry;
-        let is_edited_built_in = |record: &&Record| {
-            record.declared.origin == Origin::BuiltIn
-                && Scope::built_in()
-                    .all(|scope| Declaration::Scope(scope.into()) != record.declared.declaration)
+        let scopes = match &record.declared.declaration {
+            Declaration::Client(client) => Some(&client.scopes),
+            Declaration::Whitelist(whitelist) => {
+                self.add_client_of(whitelist)?;
+                Some(&whitelist.allowed_scopes)
+            }
+            Declaration::Scope(scope) => {
+                self.has_default_scope |= scope.default && !record.declared.origin.is_file();
+                None
+            }
+            _ => None,
         };
-        let edited = registry.records.all(ObjectKind::Scope).map(Arc::as_ref).filter(is_edited_built_in);
-        let records = api_records(registry, ObjectKind::Scope).chain(edited);
-        let mut entries = records.map(adopting_entry).collect::<AdminResult<Vec<_>>>()?;
+        for scope in scopes.into_iter().flat_map(|names| names.iter()) {
+            self.add_scope_named(scope)?;
+        }
+        self.added.insert((kind, name.to_owned()));
+        self.entries.push((kind, entry));
+        Ok(())
+    }
 
-        // The admin API lets a client refer to an undeclared scope, but a file must declare it.
-        for &name in &self.undeclared_scopes {
-            if registry.withholds_scope(name) {
-                // Declaring this scope by its name alone would lift the restrictions that it had.
-                self.omissions.push(format!(
-                    "the scope {name:?}, which had `roles` or a usage limit and is not declared"
-                ));
+    fn add_client_of(&mut self, whitelist: &Whitelist) -> Result<(), String> {
+        let id = &whitelist.client_id;
+        let omission = || format!("the whitelist entry of {id:?}, whose client no file can declare");
+        let registry = self.registry;
+        let client =
+            registry.client(id).filter(|client| registry.whitelist(client).is_some()).ok_or_else(omission)?;
+        if client.origin.is_file() {
+            return Ok(());
+        }
+        self.add_with_dependencies(&client.record).map_err(|_| omission())
+    }
+
+    /// Adds the scope that an object refers to as `name`, unless it is built in or a file declares it.
+    fn add_scope_named(&mut self, name: &str) -> Result<(), String> {
+        let registry = self.registry;
+        let declared =
+            registry.scope(name).and_then(|scope| registry.records.named(ObjectKind::Scope, &scope.name));
+        if let Some(record) = declared {
+            return if record.declared.origin == Origin::Api {
+                self.add_with_dependencies(record)
             } else {
-                entries.push(to_mapping(&Scope { name: name.clone(), ..Scope::default() })?);
+                Ok(())
+            };
+        }
+        if !self.added.insert((ObjectKind::Scope, name.to_owned())) {
+            return Ok(());
+        }
+        // The vendors' APIs let a client refer to an undeclared scope, but a file must declare it.
+        if registry.withholds_scope(name) {
+            // Declaring this scope by its name alone would lift the restrictions that it had.
+            self.omissions
+                .push(format!("the scope {name:?}, which had `roles` or a usage limit and is not declared"));
+        } else {
+            self.entries.push((ObjectKind::Scope, Mapping::from_iter([("name".into(), name.into())])));
+        }
+        Ok(())
+    }
+
+    fn to_yaml(&self) -> AdminResult<String> {
+        let mut document = Mapping::new();
+        for (kind, section) in SECTIONS {
+            let of_kind = self.entries.iter().filter(|(entry_kind, _)| *entry_kind == kind);
+            let items: Vec<_> = of_kind.map(|(_, entry)| entry.clone()).collect();
+            if !items.is_empty() {
+                document.insert(section.into(), items.into());
             }
         }
-        Ok(entries)
+        if document.is_empty() {
+            return Ok(String::new());
+        }
+        serde_yaml::to_string(&document)
+            .map_err(|cause| AdminError::Invalid(format!("cannot write YAML: {cause}")))
     }
 }
 
@@ -148,51 +190,41 @@ fn api_records(registry: &Registry, kind: ObjectKind) -> impl Iterator<Item = &R
     registry.records.all(kind).map(Arc::as_ref).filter(|record| record.declared.origin == Origin::Api)
 }
 
-fn without_withheld_scopes(registry: &Registry, record: &Record) -> Record {
-    let mut record = record.clone();
-    record.declared.declaration = registry.without_withheld_scopes(&record.declared.declaration);
-    record
-}
+/// Converts a record to an item of its section. An error names the object, and says why no file can have it.
+fn to_entry(registry: &Registry, record: &Record) -> Result<Mapping, String> {
+    let declared = &record.declared;
+    let (kind, name) = declared.declaration.key();
+    let omission = |reason: &str| format!("{kind} {name:?}, which {reason}");
+    if declared.origin == Origin::Registration {
+        return Err(omission(
+            "registered itself; a file would make its URLs trusted, so declare a client of your own",
+        ));
+    }
+    let has_secret = declared.credentials_for(CredentialRole::Secret).next().is_some();
+    if client_of(record).is_some_and(Client::needs_secret) && !has_secret {
+        return Err(omission("has no secret"));
+    }
 
-/// Writes one object as a config file would declare it. The text never contains a secret.
-pub fn record_as_yaml(record: &Record) -> AdminResult<String> {
-    if record.declared.origin == Origin::Registration {
-        let reason = "it registered itself, and a file would make its URLs trusted; declare a client of your own instead";
-        return Err(AdminError::Invalid(reason.into()));
-    }
-    let kind = record.declared.declaration.key().0;
-    let mut entry = adopting_entry(record)?;
-    if entry.values().any(would_be_misread) {
-        return Err(AdminError::Invalid("it has a key `<<` or a number too large for a file".into()));
-    }
-    if record.declared.origin.is_file() || record.declared.origin == Origin::BuiltIn {
-        entry.shift_remove("adopt");
+    let unwritable = |cause: serde_yaml::Error| omission(&format!("cannot be written as YAML: {cause}"));
+    let declaration = registry.without_withheld_scopes(&declared.declaration);
+    check_fits_in_file(&serde_json::json!(declaration)).map_err(|problem| {
+        omission(&format!("has an unsuitable value in `{}`: {}", problem.field, problem.message))
+    })?;
+    let mut entry: Mapping =
+        serde_yaml::to_value(declaration).and_then(serde_yaml::from_value).map_err(unwritable)?;
+    for free_form in ["claims", "jwks", "metadata"] {
+        entry.get_mut(free_form).into_iter().for_each(escape_templates);
     }
     // A client without the key `scopes` would get the default scopes.
     if kind == ObjectKind::Client {
         entry.entry("scopes".into()).or_insert(Value::Sequence(Vec::new()));
     }
-    if kind == ObjectKind::User || client_of(record).is_some_and(|client| client.needs_secret()) {
-        entry.insert(
-            if kind == ObjectKind::User { "password" } else { "secret" }.into(),
-            generate_true_mapping(),
-        );
+    for (key, value) in secrets::as_config_keys(declared) {
+        entry.insert(key.into(), serde_yaml::to_value(value).map_err(unwritable)?);
     }
-    serde_yaml::to_string(&Mapping::from_iter([(format!("{kind}s").into(), vec![entry].into())]))
-        .map_err(yaml_error)
-}
-
-fn generate_true_mapping() -> Value {
-    Mapping::from_iter([("generate".into(), true.into())]).into()
-}
-
-/// Converts a record to a config entry with `adopt: true`.
-fn adopting_entry(record: &Record) -> AdminResult<Mapping> {
-    let mut entry = to_mapping(&record.declared.declaration)?;
-    for free_form in ["claims", "jwks", "metadata"] {
-        entry.get_mut(free_form).into_iter().for_each(escape_templates);
+    if declared.origin == Origin::Api {
+        entry.insert("adopt".into(), true.into());
     }
-    entry.insert("adopt".into(), true.into());
     Ok(entry)
 }
 
@@ -215,22 +247,4 @@ fn is_template_value(value: &Value) -> bool {
         Value::Mapping(members) => members.len() == 1 && members.contains_key("template"),
         other => !other.is_sequence() && !other.is_null(),
     }
-}
-
-/// Whether the config parser would not read `value` back unchanged. The YAML writer does not quote the merge
-/// key `<<`, and a config file cannot hold an integer above `i64::MAX`.
-fn would_be_misread(value: &Value) -> bool {
-    match value {
-        Value::Mapping(members) => members.contains_key("<<") || members.values().any(would_be_misread),
-        Value::Sequence(items) => items.iter().any(would_be_misread),
-        other => other.is_u64() && !other.is_i64(),
-    }
-}
-
-fn to_mapping(object: &impl Serialize) -> AdminResult<Mapping> {
-    serde_yaml::to_value(object).and_then(serde_yaml::from_value).map_err(yaml_error)
-}
-
-fn yaml_error(cause: serde_yaml::Error) -> AdminError {
-    AdminError::Invalid(format!("cannot write YAML: {cause}"))
 }

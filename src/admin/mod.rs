@@ -5,6 +5,7 @@
 //! (`transfer`), which makes the same checks in its own transaction.
 
 pub mod clients;
+pub mod config_entries;
 pub mod config_export;
 pub mod emergency_stop;
 pub mod inventory;

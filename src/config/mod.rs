@@ -12,6 +12,7 @@ mod checks;
 mod delegation;
 mod diagnostics;
 mod entries;
+mod json_entry;
 mod load;
 mod schema;
 mod secret;
@@ -19,13 +20,14 @@ mod settings;
 mod syntax;
 mod tree;
 
-pub use checks::pairwise_sector;
+pub use checks::{lint_client, lint_whitelisted_client, pairwise_sector};
 pub use delegation::FolderPattern;
 pub use diagnostics::{Diagnostic, Diagnostics, FileLine, SourceLocation};
 pub use entries::{
     ClientEntry, Expectation, ExpectedConsent, Hook, Isolation, Located, PluginEntry, ProviderEntry,
     TestEntry, TestRequest, TestUser, UserEntry,
 };
+pub use json_entry::{FieldProblem, JsonEntry, JsonSecret, check_fits_in_file};
 pub use load::{InputFiles, LoadOptions, SkippedFile, contains_config_files, git_commit};
 pub use schema::json_schema;
 pub use secret::{Secret, SecretError, SecretValue};

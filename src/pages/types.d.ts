@@ -71,3 +71,31 @@ export interface FieldOptions {
 
 /** What the fields of a form contain, under their keys. */
 export type ValuesOf<Fields> = { [Key in keyof Fields]: NonNullable<Fields[Key]> extends Field<infer Value> ? Value : never };
+
+/** The keys of an object with their values, as a config file has them. */
+export type Config = Record<string, unknown>;
+
+/** A stored client, scope, whitelist entry or blacklist entry. */
+export type StoredObject = Omit<Schemas["StoredScope"], "config"> & { config: Config };
+
+/** The part of JSON Schema that the server uses to describe a section of the config. */
+export interface JsonSchema {
+  type?: string | string[];
+  description?: string;
+  const?: unknown;
+  enum?: unknown[];
+  anyOf?: JsonSchema[];
+  oneOf?: JsonSchema[];
+  items?: JsonSchema;
+  properties?: Record<string, JsonSchema>;
+  required?: string[];
+  additionalProperties?: JsonSchema | boolean;
+}
+
+// Source text access in JSON (ECMAScript 2026), which TypeScript's own declarations lack.
+declare global {
+  interface JSON {
+    parse(text: string, reviver: (key: string, value: unknown, context?: { source?: string }) => unknown): unknown;
+    rawJSON(text: string): unknown;
+  }
+}

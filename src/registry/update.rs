@@ -18,6 +18,15 @@ impl Registry {
     /// Returns a registry with `changes` applied. The cost depends only on the number of changes, unless a blacklist, a
     /// provider or a rule changed: then every client is checked again.
     pub fn updated(&self, changes: RegistryChanges) -> Self {
+        let next = self.previewed(changes);
+        if !Arc::ptr_eq(&next.bans, &self.bans) {
+            next.log_new_bans(self);
+        }
+        next
+    }
+
+    /// Like [`Self::updated`], for changes that are only planned. It logs nothing.
+    pub fn previewed(&self, changes: RegistryChanges) -> Self {
         let mut next = if changes.is_whole_registry { Self::default() } else { self.clone() };
         next.generation = changes.generation;
         next.revision = changes.revision;
@@ -45,9 +54,6 @@ impl Registry {
         }
         for record in clients {
             next.insert(record, self);
-        }
-        if bans_changed {
-            next.log_new_bans(self);
         }
         next
     }

@@ -70,7 +70,11 @@ pub struct ExportedObject {
     pub from_document: bool,
     /// In hex, as it appears in the JWTs that a client gets for itself.
     pub epoch: Option<String>,
+    /// The client's secret, if it is the first version and does not expire.
     pub secret: Option<String>,
+    /// The client's other secrets, and its API key.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub other_secrets: Vec<ExportedSecret>,
     /// The digest of the client's registration access token (RFC 7592).
     pub registration_token_sha256: Option<Sha256>,
     /// The registration access token itself. Only `grantry-1` has it.
@@ -90,10 +94,21 @@ impl ExportedObject {
             from_document: false,
             epoch: None,
             secret: None,
+            other_secrets: Vec::new(),
             registration_token_sha256: None,
             registration_token: None,
         }
     }
+}
+
+/// A secret or an API key of a client that no file owns.
+#[derive(Serialize, Deserialize)]
+pub struct ExportedSecret {
+    pub role: CredentialRole,
+    pub version: Option<u32>,
+    pub expires: Option<Timestamp>,
+    /// It is sealed if the document's secrets are.
+    pub value: String,
 }
 
 /// A secret, API key or password that a file declares with `{generate: true}`.

@@ -157,20 +157,31 @@ impl<W: Write + Send> Exporter<'_, W> {
     fn object(&self, record: &Record) -> AdminResult<doc::ExportedObject> {
         let declared = &record.declared;
         let vault = &self.services.vault;
-        let sealed = |role| {
-            if declared.origin.is_file() {
-                return None;
+        let credentials = if declared.origin.is_file() { &[][..] } else { &declared.credentials };
+        let mut secret = None;
+        let mut other_secrets = Vec::new();
+        let mut registration_token_sha256 = None;
+        for &Credential { role, version, expires, ref sealed, .. } in credentials {
+            let Some(sealed) = sealed else { continue };
+            if role == CredentialRole::Registration {
+                registration_token_sha256 = Some(vault.sha256_of_sealed(Purpose::Credential, sealed)?);
+                continue;
             }
-            declared.credentials_for(role).find_map(|credential| credential.sealed.as_deref())
-        };
-        let secret = match sealed(CredentialRole::Secret) {
-            Some(sealed) if self.readable == ReadableSecrets::NoSecrets => Some(sealed.to_owned()),
-            Some(sealed) => vault.open_unless_digest_only(Purpose::Credential, sealed)?,
-            None => None,
-        };
-        let registration_token_sha256 = sealed(CredentialRole::Registration)
-            .map(|sealed| vault.sha256_of_sealed(Purpose::Credential, sealed))
-            .transpose()?;
+            let value = match self.readable {
+                ReadableSecrets::NoSecrets => Some(sealed.clone()),
+                _ => vault.open_unless_digest_only(Purpose::Credential, sealed)?,
+            };
+            if role == CredentialRole::Secret && version.is_none() && expires.is_none() {
+                secret = value;
+            } else {
+                other_secrets.extend(value.map(|value| doc::ExportedSecret {
+                    role,
+                    version,
+                    expires,
+                    value,
+                }));
+            }
+        }
         let spec = json!(self.registry.without_withheld_scopes(&declared.declaration));
         Ok(doc::ExportedObject {
             disabled: record.disabled,
@@ -179,6 +190,7 @@ impl<W: Write + Send> Exporter<'_, W> {
             from_document: declared.notes.from_document,
             epoch: Some(format!("{:016x}", record.epoch.0)),
             secret,
+            other_secrets,
             registration_token_sha256,
             ..doc::ExportedObject::new(declared.origin.clone(), spec, record.created_at)
         })

@@ -14,7 +14,7 @@ pub fn audit_event(edit: &RegistryEdit, by: &Actor, now: Timestamp) -> AuditEven
     let (verb, declared, detail) = match edit {
         RegistryEdit::Create { declared, .. } => ("create", declared, String::new()),
         RegistryEdit::Delete(old) => ("delete", &old.declared, String::new()),
-        RegistryEdit::Replace { old, declared, .. } => {
+        RegistryEdit::Replace { old, declared, .. } | RegistryEdit::Follow { old, declared } => {
             ("update", declared, changed_keys(&old.declared, declared))
         }
     };
@@ -26,10 +26,10 @@ fn changed_keys(old: &DeclaredObject, new: &DeclaredObject) -> String {
     let sides = [old, new].map(|declared| json!(declared.declaration));
     let keys = sides.iter().filter_map(|side| side.as_object()).flat_map(|side| side.keys());
     let mut changed: BTreeSet<_> = keys.filter(|key| sides[0][key] != sides[1][key]).cloned().collect();
-    if old.secret_identities_and_expiries(CredentialRole::Secret)
-        != new.secret_identities_and_expiries(CredentialRole::Secret)
-    {
-        changed.insert("secret".into());
+    for (key, role) in [("secret", CredentialRole::Secret), ("api_key", CredentialRole::ApiKey)] {
+        if old.secret_identities_and_expiries(role) != new.secret_identities_and_expiries(role) {
+            changed.insert(key.into());
+        }
     }
 
     let mut parts = Vec::from_iter(changed);

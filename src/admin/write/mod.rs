@@ -12,14 +12,16 @@ use std::sync::Arc;
 use audit::audit_event;
 pub(super) use check::check_declaration;
 pub(super) use store_writes::purge_write_if_allowed;
-use store_writes::store_writes_for;
+use store_writes::{ensure_signing_keys, store_writes_for};
 
 use super::{AdminError, AdminResult};
 use crate::{
+    keyring::BackendError,
     model::{Declaration, DeclaredObject, ObjectKind, Record, RecordId, Scope, Timestamp, Whitelist},
     oauth::Engine,
     policy::has_new_redirect_destinations,
-    reconcile::LiveEngine,
+    reconcile::{LiveEngine, review::ProposedEdit},
+    registry::RegisteredClient,
     store::{ChangeSet, StoreError},
     telemetry::Actor,
 };
@@ -40,6 +42,9 @@ pub enum RegistryEdit {
         /// Revokes the object's tokens even if the change itself does not require that.
         ends_tokens: bool,
     },
+    /// Adapts an object to another edit of the same write, such as the renaming of a scope that it has. It is not
+    /// checked, because the registry does not have that other edit yet.
+    Follow { old: Arc<Record>, declared: DeclaredObject },
     /// Deletes the object for good. There is no undo window.
     Delete(Arc<Record>),
 }
@@ -49,8 +54,17 @@ pub enum RegistryEdit {
 pub async fn write(
     live: &LiveEngine,
     by: &Actor,
-    mut make_edits: impl FnMut(&Engine) -> AdminResult<Vec<RegistryEdit>>,
+    make_edits: impl FnMut(&Engine) -> AdminResult<Vec<RegistryEdit>>,
 ) -> AdminResult<Arc<Engine>> {
+    try_write(live, by, make_edits).await
+}
+
+/// Like [`write`], for a caller with its own type of error.
+pub(super) async fn try_write<E: From<AdminError> + From<BackendError> + From<StoreError>>(
+    live: &LiveEngine,
+    by: &Actor,
+    mut make_edits: impl FnMut(&Engine) -> Result<Vec<RegistryEdit>, E>,
+) -> Result<Arc<Engine>, E> {
     let _write_lock = live.lock_writes().await;
     for _ in 0..MAX_WRITE_ATTEMPTS {
         live.swap_from_store(None).await?;
@@ -59,13 +73,15 @@ pub async fn write(
 
         let mut writes = Vec::new();
         let mut events = Vec::new();
-        for edit in make_edits(&engine)?.into_iter().flat_map(|edit| with_whitelist_edit(&engine, edit)) {
+        let edits = make_edits(&engine)?;
+        for edit in edits.into_iter().flat_map(|edit| with_whitelist_edit(&engine, edit)) {
             events.push(audit_event(&edit, by, now));
             writes.extend(store_writes_for(&engine, edit).await?);
         }
         if writes.is_empty() {
             return Ok(engine);
         }
+        ensure_signing_keys(&engine, &writes).await?;
 
         let changes = ChangeSet { base: engine.registry.generation, writes, revision: None };
         match engine.services.store.with_audit_events(events).commit_registry_changes(changes, now).await {
@@ -78,6 +94,25 @@ pub async fn write(
         }
     }
     Err(StoreError::Conflict.into())
+}
+
+/// Makes the checks of [`write`], and returns the edits together with those that they imply.
+pub(super) async fn check_without_writing(
+    engine: &Engine,
+    edits: Vec<RegistryEdit>,
+) -> AdminResult<Vec<ProposedEdit>> {
+    let mut proposed = Vec::new();
+    for edit in edits.into_iter().flat_map(|edit| with_whitelist_edit(engine, edit)) {
+        proposed.push(match &edit {
+            RegistryEdit::Create { declared, .. } => ProposedEdit::Create(declared.clone()),
+            RegistryEdit::Replace { old, declared, .. } | RegistryEdit::Follow { old, declared } => {
+                ProposedEdit::Replace(old.clone(), declared.clone())
+            }
+            RegistryEdit::Delete(old) => ProposedEdit::Delete(old.clone()),
+        });
+        store_writes_for(engine, edit).await?;
+    }
+    Ok(proposed)
 }
 
 /// Creates an object, or replaces the one with `id`. `build` receives the old record and returns the new
@@ -100,7 +135,7 @@ pub async fn save(
         let declared = build(engine, old.as_deref())?;
         declared.declaration.key().1.clone_into(&mut name);
         if let Some(old) = &old {
-            refuse_if_scope_restrictions_lost(engine, old, Some(&declared.declaration))?;
+            refuse_if_scope_restrictions_lost(engine, old, Some(&declared.declaration), |_| true)?;
         }
         Ok(vec![match old {
             Some(old) => RegistryEdit::Replace { old, declared, ends_tokens: false },
@@ -115,7 +150,7 @@ pub async fn save(
 pub async fn delete(live: &LiveEngine, by: &Actor, kind: ObjectKind, id: RecordId) -> AdminResult<()> {
     write(live, by, |engine| {
         let old = find_editable_record(engine, kind, id)?;
-        refuse_if_scope_restrictions_lost(engine, &old, None)?;
+        refuse_if_scope_restrictions_lost(engine, &old, None, |_| true)?;
         Ok(vec![RegistryEdit::Delete(old)])
     })
     .await?;
@@ -130,11 +165,12 @@ fn find_editable_record(engine: &Engine, kind: ObjectKind, id: RecordId) -> Admi
 }
 
 /// Refuses to delete or rename a restricted scope that a client still has. The client would keep the name,
-/// and get it without its `roles` or usage limit.
-fn refuse_if_scope_restrictions_lost(
+/// and get it without its `roles` or usage limit. `keeps_name` says which clients the write leaves as they are.
+pub(super) fn refuse_if_scope_restrictions_lost(
     engine: &Engine,
     record: &Record,
     successor: Option<&Declaration>,
+    keeps_name: impl Fn(&RegisteredClient) -> bool,
 ) -> AdminResult<()> {
     let Declaration::Scope(scope) = &record.declared.declaration else { return Ok(()) };
     if !scope.has_roles_or_usage_limit() {
@@ -150,7 +186,11 @@ fn refuse_if_scope_restrictions_lost(
     let loses_restrictions = |name: &String| {
         engine.registry.scope(name).is_some_and(|resolved| resolved.name == scope.name) && !is_covered(name)
     };
-    match engine.registry.clients().find(|client| client.scopes.iter().any(loses_restrictions)) {
+    match engine
+        .registry
+        .clients()
+        .find(|client| keeps_name(client) && client.scopes.iter().any(loses_restrictions))
+    {
         Some(client) => Err(AdminError::Conflict(format!(
             "client {:?} would keep {:?} without its roles or usage limit; take it from the client first",
             client.client_id, scope.name
@@ -190,7 +230,7 @@ fn with_whitelist_edit(engine: &Engine, edit: RegistryEdit) -> Vec<RegistryEdit>
                     declaration: Declaration::Whitelist(Arc::new(renamed)),
                     ..entry.declared.clone()
                 };
-                Some(RegistryEdit::Replace { old: entry, declared, ends_tokens: false })
+                Some(RegistryEdit::Follow { old: entry, declared })
             })
         }
         // The admin whitelisted the client with its old redirect URIs, so new ones end the entry. A client

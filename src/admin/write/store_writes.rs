@@ -1,5 +1,7 @@
 //! Checks an edit and translates it into writes for the store.
 
+use std::collections::BTreeSet;
+
 use super::{RegistryEdit, check::check_declaration, refuse_if_in_files};
 use crate::{
     admin::{AdminError, AdminResult},
@@ -23,25 +25,14 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
             ]);
         }
         RegistryEdit::Create { declared, unused_until } => {
-            check_and_ensure_signing_keys(engine, &declared).await?;
+            check_declaration(engine, &engine.registry, &engine.catalog(), &declared)?;
             writes.extend(check_name_and_purge_retired(engine, &declared).await?);
             writes.push(RegistryWrite::Insert { declared, disabled: false, created_at: now, unused_until });
         }
         RegistryEdit::Replace { old, declared, ends_tokens } => {
             refuse_if_in_files(&old)?;
-            // A whitelist entry that is renamed with its client cannot be checked: the new `client_id` is not in
-            // the registry yet.
-            let (_, new_name) = declared.declaration.key();
-            let is_following_rename = old.declared.notes.client_record_id.is_some()
-                && old.declared.notes.client_record_id == declared.notes.client_record_id
-                && engine.registry.client(new_name).is_none();
-            if !is_following_rename {
-                check_and_ensure_signing_keys(engine, &declared).await?;
-            }
-            if old.declared.declaration.key() != declared.declaration.key() {
-                writes.push(tombstone_for(&old)?);
-                writes.extend(check_name_and_purge_retired(engine, &declared).await?);
-            }
+            check_declaration(engine, &engine.registry, &engine.catalog(), &declared)?;
+            writes.extend(writes_for_rename(engine, &old, &declared).await?);
             let invalidation = if ends_tokens {
                 Some(Invalidation::Tokens)
             } else {
@@ -53,6 +44,25 @@ pub async fn store_writes_for(engine: &Engine, edit: RegistryEdit) -> AdminResul
             }));
             writes.push(RegistryWrite::Update { id: old.id, declared });
         }
+        RegistryEdit::Follow { old, declared } => {
+            refuse_if_in_files(&old)?;
+            writes.extend(writes_for_rename(engine, &old, &declared).await?);
+            writes.push(RegistryWrite::Update { id: old.id, declared });
+        }
+    }
+    Ok(writes)
+}
+
+/// The writes that give up the old name and free the new one. There are none if the name stays.
+async fn writes_for_rename(
+    engine: &Engine,
+    old: &Record,
+    declared: &DeclaredObject,
+) -> AdminResult<Vec<RegistryWrite>> {
+    let mut writes = Vec::new();
+    if old.declared.declaration.key() != declared.declaration.key() {
+        writes.push(tombstone_for(old)?);
+        writes.extend(check_name_and_purge_retired(engine, declared).await?);
     }
     Ok(writes)
 }
@@ -69,15 +79,18 @@ fn tombstone_for(record: &Record) -> AdminResult<RegistryWrite> {
     Ok(RegistryWrite::AddTombstone { kind, name: name.to_owned() })
 }
 
-/// Checks `declared`. For a client, it also generates any missing signing key before another process can see the client.
-async fn check_and_ensure_signing_keys(engine: &Engine, declared: &DeclaredObject) -> AdminResult<()> {
-    check_declaration(engine, &engine.registry, &engine.catalog(), declared)?;
-    let Declaration::Client(client) = &declared.declaration else { return Ok(()) };
+/// Generates the signing keys that the written clients lack. That must happen before another process can see them.
+pub async fn ensure_signing_keys(engine: &Engine, writes: &[RegistryWrite]) -> AdminResult<()> {
     let Services { store, vault, clock, .. } = &engine.services;
-    let missing: Vec<_> = client
-        .declared_signing_algorithms()
-        .filter(|algorithm| engine.keys.signer(*algorithm, clock.now()).is_err())
-        .collect();
+    let mut missing = BTreeSet::new();
+    for write in writes {
+        if let RegistryWrite::Insert { declared, .. } | RegistryWrite::Update { declared, .. } = write
+            && let Declaration::Client(client) = &declared.declaration
+        {
+            missing.extend(client.declared_signing_algorithms());
+        }
+    }
+    missing.retain(|algorithm| engine.keys.signer(*algorithm, clock.now()).is_err());
     if !missing.is_empty() {
         rotation::ensure_signing_keys(missing, store, vault, clock.now()).await?;
     }

@@ -17,6 +17,7 @@ use std::{
     sync::Arc,
 };
 
+pub use lints::{lint_client, lint_whitelisted_client};
 pub use teams::{check_team_client, pairwise_sector};
 
 use super::{ClientEntry, ConfigTree, Diagnostic, Located, PluginEntry, SourceLocation};

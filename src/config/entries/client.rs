@@ -9,9 +9,9 @@ use super::{Adoption, Located};
 use crate::{
     config::{
         Diagnostic, Secret, SourceLocation,
-        syntax::{SyntaxError, decode_allowing_keys, decode_known_keys},
+        syntax::{Node, SyntaxError, decode_allowing_keys, decode_known_keys},
     },
-    model::Client,
+    model::{Client, CredentialRole},
     policy::Violation,
 };
 
@@ -37,16 +37,37 @@ struct ClientSecretKeys {
 
 impl ClientEntry {
     pub(in crate::config) fn decode(location: &SourceLocation) -> Result<Self, SyntaxError> {
-        let client = decode_allowing_keys(&location.node, &["secret", "secrets", "api_key", "adopt"])?;
+        let mut entry = Self::decode_keys(&location.node, &["adopt"])?;
         // This only checks that `adopt` is a boolean. `SourceLocation::has_adopt_flag` reads its value.
         decode_known_keys::<Adoption>(&location.node)?;
 
-        let mut secret_keys: ClientSecretKeys = decode_known_keys(&location.node)?;
-        let ClientSecretKeys { secret, secrets, api_key } = &mut secret_keys;
+        let ClientSecretKeys { secret, secrets, api_key } = &mut entry.secret_keys;
         for secret in secret.iter_mut().chain(secrets.iter_mut().flatten()).chain(api_key) {
             secret.resolve_and_confine_path(&location.file);
         }
-        Ok(Self { client, secret_keys })
+        Ok(entry)
+    }
+
+    /// Decodes a mapping that may also have `other_keys`.
+    pub(in crate::config) fn decode_keys(node: &Node, other_keys: &[&str]) -> Result<Self, SyntaxError> {
+        let client = decode_allowing_keys(node, &[&["secret", "secrets", "api_key"], other_keys].concat())?;
+        Ok(Self { client, secret_keys: decode_known_keys(node)? })
+    }
+
+    fn client_secrets(&self) -> impl Iterator<Item = &Secret> {
+        self.secret_keys.secret.iter().chain(self.secret_keys.secrets.iter().flatten())
+    }
+
+    /// Each client secret and the API key, with its path in the item, as in `secrets[1]`.
+    pub(in crate::config) fn secrets_by_field(&self) -> Vec<(String, CredentialRole, &Secret)> {
+        let ClientSecretKeys { secret, secrets, api_key } = &self.secret_keys;
+        let mut all = Vec::new();
+        all.extend(secret.iter().map(|secret| ("secret".into(), CredentialRole::Secret, secret)));
+        for (index, secret) in secrets.iter().flatten().enumerate() {
+            all.push((format!("secrets[{index}]"), CredentialRole::Secret, secret));
+        }
+        all.extend(api_key.iter().map(|key| ("api_key".into(), CredentialRole::ApiKey, key)));
+        all
     }
 
     /// Each client secret, with the location to report it at. `location` is that of the client.
@@ -98,6 +119,52 @@ impl ClientEntry {
     pub(in crate::config) fn api_key_mut(&mut self) -> Option<&mut Secret> {
         self.secret_keys.api_key.as_mut()
     }
+
+    /// Checks that the secrets fit the way the client authenticates.
+    pub(in crate::config) fn check_secrets_fit_client(&self) -> Option<Violation> {
+        let (cause, remedy) = self.secrets_mismatch()?;
+        let field = if self.secret_keys.secrets.is_some() { "secrets" } else { "secret" };
+        Some(Violation::error(field, format!("client {:?} {cause}", self.client.client_id), remedy))
+    }
+
+    /// What is wrong with the client's set of secrets, as words that follow its name, and the remedy.
+    fn secrets_mismatch(&self) -> Option<(&'static str, &'static str)> {
+        let ClientEntry { client, secret_keys } = self;
+        let has_secret = self.client_secrets().next().is_some();
+
+        if secret_keys.secret.is_some() && secret_keys.secrets.is_some() {
+            Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
+        } else if client.is_public() && has_secret {
+            Some((
+                "is public, but has a secret",
+                "remove the secret, or remove `token_endpoint_auth_method: none`",
+            ))
+        } else if !client.needs_secret() && has_secret {
+            Some(("authenticates with private_key_jwt, but has a secret", "remove the secret"))
+        } else if client.signs_with_secret() && self.client_secrets().any(|secret| secret.is_hashed()) {
+            Some((
+                "signs with its secret, so Grantry needs the secret itself and not a hash",
+                "use {env: NAME} or {file: path}",
+            ))
+        } else if client.needs_secret() && !has_secret {
+            Some((
+                "has no secret",
+                "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client",
+            ))
+        } else if self.has_duplicate_generated_version() {
+            Some((
+                "has more than one generated secret with the same version",
+                "give each its own version, as in {generate: true, version: 2}",
+            ))
+        } else {
+            None
+        }
+    }
+
+    fn has_duplicate_generated_version(&self) -> bool {
+        let mut versions = HashSet::new();
+        self.client_secrets().any(|secret| secret.is_generated() && !versions.insert(secret.version))
+    }
 }
 
 impl Located<ClientEntry> {
@@ -121,54 +188,11 @@ impl Located<ClientEntry> {
 
     /// Checks that the secrets fit the way the client authenticates, and then checks each secret.
     pub(in crate::config) fn check_secrets(&self) -> Vec<Diagnostic> {
-        let mut diagnostics = Vec::new();
-        if let Some((cause, remedy)) = self.secrets_mismatch() {
-            let field = if self.value.secret_keys.secrets.is_some() { "secrets" } else { "secret" };
-            let message = format!("client {:?} {cause}", self.value.client.client_id);
-            diagnostics.push(self.location.diagnostic(Violation::error(field, message, remedy)));
-        }
+        let mismatch = self.value.check_secrets_fit_client();
+        let mut diagnostics = Vec::from_iter(mismatch.map(|violation| self.location.diagnostic(violation)));
         for (secret, location) in self.secrets() {
             diagnostics.extend(secret.check_inline("secret").map(|violation| location.diagnostic(violation)));
         }
         diagnostics
-    }
-
-    /// What is wrong with the client's set of secrets, as words that follow its name, and the remedy.
-    fn secrets_mismatch(&self) -> Option<(&'static str, &'static str)> {
-        let ClientEntry { client, secret_keys } = &self.value;
-        let has_secret = self.secrets().next().is_some();
-
-        if secret_keys.secret.is_some() && secret_keys.secrets.is_some() {
-            Some(("has both `secret` and `secrets`", "list them all under `secrets`"))
-        } else if client.is_public() && has_secret {
-            Some((
-                "is public, but has a secret",
-                "remove the secret, or remove `token_endpoint_auth_method: none`",
-            ))
-        } else if !client.needs_secret() && has_secret {
-            Some(("authenticates with private_key_jwt, but has a secret", "remove the secret"))
-        } else if client.signs_with_secret() && self.secrets().any(|(secret, _)| secret.is_hashed()) {
-            Some((
-                "signs with its secret, so Grantry needs the secret itself and not a hash",
-                "use {env: NAME} or {file: path}",
-            ))
-        } else if client.needs_secret() && !has_secret {
-            Some((
-                "has no secret",
-                "add `secret: {generate: true}`; or `token_endpoint_auth_method: none` for a public client",
-            ))
-        } else if self.has_duplicate_generated_version() {
-            Some((
-                "has more than one generated secret with the same version",
-                "give each its own version, as in {generate: true, version: 2}",
-            ))
-        } else {
-            None
-        }
-    }
-
-    fn has_duplicate_generated_version(&self) -> bool {
-        let mut versions = HashSet::new();
-        self.secrets().any(|(secret, _)| secret.is_generated() && !versions.insert(secret.version))
     }
 }

@@ -60,6 +60,14 @@ impl Secret {
         matches!(self.source, SecretSource::Inline(SecretValue::Text(_)))
     }
 
+    /// The secret, if it is written as plain text.
+    pub fn plain_text(&self) -> Option<&SecretString> {
+        match &self.source {
+            SecretSource::Inline(SecretValue::Text(text)) => Some(text),
+            _ => None,
+        }
+    }
+
     pub fn is_slow_hash(&self) -> bool {
         matches!(self.source, SecretSource::Inline(SecretValue::SlowHash(_)))
     }

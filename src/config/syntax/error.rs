@@ -16,6 +16,8 @@ pub struct SyntaxError {
     pub remedy: String,
     /// The name of the var, if the error is that a template uses an undeclared one.
     pub unknown_var: Option<String>,
+    /// The key, if the error is that a mapping lacks a required one.
+    pub missing_key: Option<&'static str>,
 }
 
 impl SyntaxError {
@@ -41,7 +43,13 @@ impl SyntaxError {
     }
 
     pub fn without_position(message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { position: None, message: message.into(), remedy: remedy.into(), unknown_var: None }
+        Self {
+            position: None,
+            message: message.into(),
+            remedy: remedy.into(),
+            unknown_var: None,
+            missing_key: None,
+        }
     }
 }
 
@@ -81,7 +89,9 @@ impl de::Error for SyntaxError {
     }
 
     fn missing_field(field: &'static str) -> Self {
-        Self::without_position(format!("`{field}` is missing"), format!("add `{field}`, with a value"))
+        let error =
+            Self::without_position(format!("`{field}` is missing"), format!("add `{field}`, with a value"));
+        Self { missing_key: Some(field), ..error }
     }
 }
 

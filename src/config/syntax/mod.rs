@@ -5,6 +5,7 @@
 
 mod decoder;
 mod error;
+pub mod json;
 mod node;
 mod position;
 mod template;

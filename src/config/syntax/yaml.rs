@@ -228,7 +228,7 @@ fn scalar(text: &str, style: ScalarStyle, tag: Option<&Tag>) -> NodeValue {
 }
 
 /// Accepts a number only if it would be written back in the same way, so that `00123` and `1.10` stay text.
-fn parse_number(text: &str) -> Option<ScalarType> {
+pub(super) fn parse_number(text: &str) -> Option<ScalarType> {
     if let Ok(integer) = text.parse::<i64>()
         && integer.to_string() == text
     {

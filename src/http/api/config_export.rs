@@ -28,7 +28,7 @@ pub fn operations() -> Vec<ApiOperation> {
 
 #[derive(Serialize, JsonSchema)]
 struct AsConfig {
-    /// The object as a config file would declare it. Its secret is replaced by a generated one.
+    /// A config file with the object, and with the objects of the APIs that it refers to. It contains no secret.
     yaml: String,
 }
 
@@ -38,6 +38,6 @@ async fn export(call: ApiCall, kind: ObjectKind) -> HandlerResult {
         ObjectKind::User => records.named(kind, &call.path_parameter),
         _ => records.get(kind, RecordId(call.id_in_path()?)),
     };
-    let yaml = record_as_yaml(record.ok_or(AdminError::not_found(kind))?)?;
+    let yaml = record_as_yaml(&call.engine().registry, record.ok_or(AdminError::not_found(kind))?)?;
     Ok(reply::json(&AsConfig { yaml }))
 }

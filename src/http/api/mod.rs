@@ -7,6 +7,7 @@
 mod access;
 mod account;
 mod call;
+mod config_entries;
 mod config_export;
 mod errors;
 mod inspector;
@@ -34,5 +35,5 @@ pub fn routes() -> Vec<Route> {
         config_export::operations(),
     ];
     let under_api = groups.into_iter().flatten().map(|operation| operation.into_route(ERROR_FORMAT));
-    under_api.chain(registration::routes()).collect()
+    under_api.chain(config_entries::routes()).chain(registration::routes()).collect()
 }

@@ -49,8 +49,8 @@ pub const NEWEST_FIRST_PAGING: &[QueryParameter] = &[
 
 /// One method on one path of a JSON API.
 ///
-/// `takes`, `gives`, `with_query` and `with_status` only describe the operation in the OpenAPI document. The handler
-/// reads the request and sets the status itself.
+/// The `with_` methods only describe the operation in the OpenAPI document. The handler reads the request and sets the
+/// status itself.
 pub struct ApiOperation {
     method: Method,
     path: &'static str,
@@ -60,6 +60,7 @@ pub struct ApiOperation {
     request_schema: Option<SchemaFn>,
     response_schema: Option<SchemaFn>,
     status: StatusCode,
+    openapi_edit: fn(&mut Value),
     handler: ApiHandler,
 }
 
@@ -82,6 +83,7 @@ impl ApiOperation {
             request_schema: None,
             response_schema: None,
             status: StatusCode::OK,
+            openapi_edit: |_| {},
             handler: Arc::new(move |call| Box::pin(handler(call))),
         }
     }
@@ -103,6 +105,11 @@ impl ApiOperation {
     /// Declares a success status other than 200.
     pub fn with_status(self, status: StatusCode) -> Self {
         Self { status, ..self }
+    }
+
+    /// Sets a function that adds to the OpenAPI operation object, for example the headers.
+    pub fn with_openapi_edit(self, openapi_edit: fn(&mut Value)) -> Self {
+        Self { openapi_edit, ..self }
     }
 
     /// Makes the route that checks the caller's access and then runs the handler.
@@ -142,6 +149,7 @@ impl ApiOperation {
             let content = openapi::json_content(schema(&mut schemas.requests));
             operation["requestBody"] = json!({"required": true, "content": content});
         }
+        (self.openapi_edit)(&mut operation);
         operation
     }
 }

@@ -1,15 +1,18 @@
+// The admin console: its menu, and the page for each path.
 import { audit } from "./admin/audit.js";
-import { editClient } from "./admin/client-form.js";
-import { client, clients } from "./admin/clients.js";
 import { data } from "./admin/data.js";
-import { entries, entry } from "./admin/entries.js";
-import { start } from "./lib/frame.js";
 import { inspector } from "./admin/inspector.js";
+import { objectList } from "./admin/object-list.js";
+import { objectPage } from "./admin/object-page.js";
 import { overview } from "./admin/overview.js";
 import { refusals } from "./admin/refusals.js";
 import { user, users } from "./admin/users.js";
+import { editor } from "./editor/editor.js";
+import { start } from "./lib/frame.js";
 
-const SECTIONS = {
+const CONFIG_SECTION = "/admin/(clients|scopes|whitelists|blacklists)";
+
+const MENU = {
   Overview: "/admin",
   Clients: "/admin/clients",
   Scopes: "/admin/scopes",
@@ -22,14 +25,13 @@ const SECTIONS = {
   "Export and import": "/admin/data",
 };
 
-await start(SECTIONS, {
+await start(MENU, {
   "/admin": overview,
-  "/admin/clients": clients,
-  "/admin/clients/new": editClient,
-  "/admin/clients/(\\d+)": client,
-  "/admin/clients/(\\d+)/edit": editClient,
-  "/admin/(scopes|whitelists|blacklists)": entries,
-  "/admin/(scopes|whitelists|blacklists)/(?:new|(\\d+))": entry,
+  [CONFIG_SECTION]: objectList,
+  [`${CONFIG_SECTION}/new`]: editor,
+  [`${CONFIG_SECTION}/one`]: objectPage,
+  [`${CONFIG_SECTION}/(\\d+)`]: objectPage,
+  [`${CONFIG_SECTION}/(\\d+)/edit`]: editor,
   "/admin/users": users,
   "/admin/users/one": user,
   "/admin/refusals": refusals,

@@ -12,6 +12,7 @@ mod side_effects;
 use std::collections::BTreeMap;
 
 use conflicts::NonFileRecords;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{DesiredState, desired::DesiredObject};
@@ -25,7 +26,7 @@ use crate::{
 };
 
 /// What a plan does to one object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum PlanAction {
     Create,
@@ -57,6 +58,20 @@ pub struct PlanStep {
     /// Set for a removed scope whose name then counts as a value of a structured scope. Every client with the
     /// structured scope gains it.
     pub becomes_structured_scope_value: bool,
+}
+
+impl PlanStep {
+    /// A step for an object that no file declares.
+    pub fn outside_files(action: PlanAction, before: Option<&Record>, declared: &DeclaredObject) -> Self {
+        Self {
+            action,
+            before: before.cloned(),
+            declared: declared.clone(),
+            location: None,
+            ban: None,
+            becomes_structured_scope_value: false,
+        }
+    }
 }
 
 /// The changes that bring the database to the desired state.
@@ -155,12 +170,8 @@ impl Plan {
         location: Option<&SourceLocation>,
     ) {
         self.steps.push(PlanStep {
-            action,
-            before: before.cloned(),
-            declared: declared.clone(),
             location: location.cloned(),
-            ban: None,
-            becomes_structured_scope_value: false,
+            ..PlanStep::outside_files(action, before, declared)
         });
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -12,7 +13,7 @@ use crate::{
 };
 
 /// The change to one field. A value is null where the field is absent.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct FieldChange {
     /// The name of the field. A nested field has a dotted name.
     pub field: String,

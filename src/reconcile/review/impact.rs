@@ -4,12 +4,15 @@
 
 use std::collections::{HashMap, HashSet};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::ReviewedChange;
 use crate::{
     keyring::KeySet,
-    model::{Credential, Epoch, LOCAL_PROVIDER, ObjectKind, Record, RecordId, Scope, Timestamp},
+    model::{
+        Credential, DeclaredObject, Epoch, LOCAL_PROVIDER, ObjectKind, Record, RecordId, Scope, Timestamp,
+    },
     oauth::{Engine, Services, Setup, scopes_under_plan},
     policy::Invalidation,
     reconcile::{Plan, PlanAction, plan::PlanStep},
@@ -20,7 +23,8 @@ use crate::{
 };
 
 /// The fields of a client, a user or a scope on which a stored token depends.
-const TOKEN_RELEVANT_FIELDS: [&str; 12] = [
+const TOKEN_RELEVANT_FIELDS: [&str; 13] = [
+    "name",
     "scopes",
     "roles",
     "identity_providers",
@@ -36,7 +40,7 @@ const TOKEN_RELEVANT_FIELDS: [&str; 12] = [
 ];
 
 /// The effect of one change on stored tokens.
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, JsonSchema)]
 pub struct Impact {
     /// Tokens that become invalid.
     pub cuts_off: AffectedTokens,
@@ -55,10 +59,14 @@ pub struct Impact {
 }
 
 /// A number of tokens, and the distinct grants and users that they belong to.
-#[derive(Default)]
+#[derive(Default, Serialize, JsonSchema)]
 pub struct AffectedTokens {
     pub tokens: usize,
+    #[serde(serialize_with = "serialize_count")]
+    #[schemars(with = "usize")]
     grants: HashSet<GrantId>,
+    #[serde(serialize_with = "serialize_count")]
+    #[schemars(with = "usize")]
     users: HashSet<String>,
 }
 
@@ -72,10 +80,8 @@ impl AffectedTokens {
     }
 }
 
-impl Serialize for AffectedTokens {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map([("tokens", self.tokens), ("grants", self.grants()), ("users", self.users())])
-    }
+fn serialize_count<T, S: serde::Serializer>(set: &HashSet<T>, serializer: S) -> Result<S::Ok, S::Error> {
+    set.len().serialize(serializer)
 }
 
 /// Fills in the `impact` of `changes`. That slice has one change for each step of the plan, in order, and may
@@ -89,38 +95,11 @@ pub async fn assess_impact(
 ) -> Result<(), StoreError> {
     let planned = records_after_plan(plan, &stored);
     let before = Registry::from_changes(stored);
-    let after = before.updated(planned);
-    let engines = [before, after]
+    let after = before.previewed(planned);
+    let [before, after] = [before, after]
         .map(|registry| Engine::new(services.clone(), setup.clone(), registry, KeySet::default()));
-    let mut counter = ImpactCounter { engines, accounts: HashMap::new(), now: services.clock.now() };
-    let clients: Vec<_> = plan.steps.iter().filter_map(stored_client_record_id).collect();
-    let uses = services.store.client_uses(&clients).await?;
-
-    for (step, change) in plan.steps.iter().zip(&mut *changes) {
-        let (kind, name) = step.declared.declaration.key();
-        // Used if the object is an identity provider. The `sub` of its users starts with its id, except for local
-        // users.
-        let prefix = if name == LOCAL_PROVIDER { String::new() } else { format!("{name}:") };
-        let tokens = match (kind, &step.before) {
-            (ObjectKind::Client, Some(record)) => TokenFilter::OfClient(RecordBinding::of(record)),
-            (ObjectKind::User, Some(_)) => TokenFilter::OfUser(name),
-            // Tokens refer to a provider by its id, so even a new provider may make some valid again.
-            (ObjectKind::IdentityProvider, _) => TokenFilter::OfUserPrefix(&prefix),
-            (ObjectKind::Scope, Some(_)) => TokenFilter::WithScope(name),
-            _ => continue,
-        };
-        let impact = change.impact.insert(Impact::default());
-        let affects_tokens = change
-            .fields
-            .iter()
-            .any(|field| TOKEN_RELEVANT_FIELDS.iter().any(|key| field.field.starts_with(key)));
-        if step.action != PlanAction::Update || kind == ObjectKind::IdentityProvider || affects_tokens {
-            counter.count(tokens, impact).await?;
-            impact.uncounted_jwts = kind == ObjectKind::Client;
-        }
-        impact.last_used = stored_client_record_id(step).and_then(|id| uses.last_use_of_client(id));
-        impact.removed_secret_last_used = last_use_of_removed_secret(step, &uses);
-    }
+    let mut counter = ImpactCounter::new(&before, &after);
+    counter.assess_steps(&plan.steps, changes).await?;
 
     // The users of a plugin depend on that plugin, so adding or removing it affects their tokens.
     if let Some(change) = changes.get_mut(plan.steps.len())
@@ -160,12 +139,7 @@ fn records_after_plan(plan: &Plan, stored: &RegistryChanges) -> RegistryChanges 
     let by_id: HashMap<_, _> = stored.records.iter().map(|record| (record.id, record)).collect();
     let mut last_id = by_id.keys().map(|id| id.0).max().unwrap_or(0);
     let records = plan.writes.iter().filter_map(|write| match write {
-        RegistryWrite::Update { id, declared } => {
-            let old = (*by_id.get(id)?).clone();
-            let ends_tokens = Invalidation::between(&old.declared, declared) == Some(Invalidation::Tokens);
-            let epoch = if ends_tokens { Epoch::random() } else { old.epoch };
-            Some(Record { declared: declared.clone(), epoch, retirement: None, unused_until: None, ..old })
-        }
+        RegistryWrite::Update { id, declared } => Some(updated_record(by_id.get(id)?, declared)),
         RegistryWrite::Retire { id, retirement } => {
             Some(Record { retirement: Some(*retirement), ..(*by_id.get(id)?).clone() })
         }
@@ -185,15 +159,69 @@ fn records_after_plan(plan: &Plan, stored: &RegistryChanges) -> RegistryChanges 
     }
 }
 
-struct ImpactCounter {
+/// The record as it would be stored after `declared` replaces its declaration.
+pub(super) fn updated_record(old: &Record, declared: &DeclaredObject) -> Record {
+    let ends_tokens = Invalidation::between(&old.declared, declared) == Some(Invalidation::Tokens);
+    let epoch = if ends_tokens { Epoch::random() } else { old.epoch };
+    Record { declared: declared.clone(), epoch, retirement: None, unused_until: None, ..old.clone() }
+}
+
+/// Compares what two engines make of the stored tokens.
+pub(super) struct ImpactCounter<'e> {
     /// The engine before the plan, and the engine after it.
-    engines: [Engine; 2],
+    engines: [&'e Engine; 2],
     /// A cache of upstream users' accounts, by `sub`.
     accounts: HashMap<String, Option<Account>>,
     now: Timestamp,
 }
 
-impl ImpactCounter {
+impl<'e> ImpactCounter<'e> {
+    pub fn new(before: &'e Engine, after: &'e Engine) -> Self {
+        Self { engines: [before, after], accounts: HashMap::new(), now: before.services.clock.now() }
+    }
+
+    /// Fills in the `impact` of the change that belongs to each step.
+    pub async fn assess_steps(
+        &mut self,
+        steps: &[PlanStep],
+        changes: &mut [ReviewedChange],
+    ) -> Result<(), StoreError> {
+        let clients: Vec<_> = steps.iter().filter_map(stored_client_record_id).collect();
+        let uses = self.engines[0].services.store.client_uses(&clients).await?;
+
+        for (step, change) in steps.iter().zip(changes) {
+            let (kind, name) = step.declared.declaration.key();
+            // Used if the object is an identity provider. The `sub` of its users starts with its id, except for local
+            // users.
+            let prefix = if name == LOCAL_PROVIDER { String::new() } else { format!("{name}:") };
+            let tokens = match (kind, &step.before) {
+                (ObjectKind::Client, Some(record)) => TokenFilter::OfClient(RecordBinding::of(record)),
+                (ObjectKind::User, Some(_)) => TokenFilter::OfUser(name),
+                // Tokens refer to a provider by its id, so even a new provider may make some valid again.
+                (ObjectKind::IdentityProvider, _) => TokenFilter::OfUserPrefix(&prefix),
+                // An API can rename a scope. The tokens have its old name.
+                (ObjectKind::Scope, Some(record)) => {
+                    TokenFilter::WithScope(record.declared.declaration.key().1)
+                }
+                // A client of the vendors' APIs may have tokens for a scope before an API declares it with `roles`.
+                (ObjectKind::Scope, None) if step.location.is_none() => TokenFilter::WithScope(name),
+                _ => continue,
+            };
+            let impact = change.impact.insert(Impact::default());
+            let affects_tokens = change
+                .fields
+                .iter()
+                .any(|field| TOKEN_RELEVANT_FIELDS.iter().any(|key| field.field.starts_with(key)));
+            if step.action != PlanAction::Update || kind == ObjectKind::IdentityProvider || affects_tokens {
+                self.count(tokens, impact).await?;
+                impact.uncounted_jwts = kind == ObjectKind::Client;
+            }
+            impact.last_used = stored_client_record_id(step).and_then(|id| uses.last_use_of_client(id));
+            impact.removed_secret_last_used = last_use_of_removed_secret(step, &uses);
+        }
+        Ok(())
+    }
+
     /// Adds the tokens that match `filter` to `impact`.
     async fn count(&mut self, filter: TokenFilter<'_>, impact: &mut Impact) -> Result<(), StoreError> {
         let store = &self.engines[0].services.store;
@@ -224,7 +252,6 @@ impl ImpactCounter {
 
                 let [old, new] = self
                     .engines
-                    .each_ref()
                     .map(|engine| scopes_under_plan(engine, *client, token, grant, account, self.now));
                 let affected = match (old, new) {
                     (Some(_), None) => &mut impact.cuts_off,

@@ -3,9 +3,10 @@
 //!
 //! `fields` compares two versions of an object, `widening` judges each difference, and `impact` counts
 //! tokens. `settings`, `plugin_capabilities` and `config_tests` describe the changes that are not steps of a
-//! plan.
+//! plan. `edits` describes the edits of an API.
 
 mod config_tests;
+mod edits;
 mod fields;
 mod impact;
 mod plugin_capabilities;
@@ -13,9 +14,11 @@ mod settings;
 mod widening;
 
 pub use config_tests::test_changes;
+pub use edits::{ProposedEdit, review_edits};
 pub use fields::FieldChange;
 pub use impact::{AffectedTokens, Impact, assess_impact};
 pub use plugin_capabilities::plugin_capability_change;
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 pub use settings::settings_changes;
@@ -27,7 +30,7 @@ use crate::{
 };
 
 /// The change to one object, as `grantry plan` prints it and the history stores it.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct ReviewedChange {
     pub action: PlanAction,
     /// The kind of a stored object, or `server`, `plugin` or `test`.
@@ -149,8 +152,13 @@ pub fn changes<'p>(
     plan: &'p Plan,
     settings: &ServerSettings,
 ) -> impl Iterator<Item = ReviewedChange> + use<'p> {
-    let defaults = json!({"tokens": settings.tokens, "reauthenticate_after": DEFAULT_REAUTHENTICATE_AFTER});
+    let defaults = field_defaults(settings);
     plan.steps.iter().map(move |step| ReviewedChange::from_step(step, &defaults))
+}
+
+/// The values of the fields that an object leaves out.
+fn field_defaults(settings: &ServerSettings) -> Value {
+    json!({"tokens": settings.tokens, "reauthenticate_after": DEFAULT_REAUTHENTICATE_AFTER})
 }
 
 /// Puts the changes that give admin access first, then those that widen access. The sort is stable.

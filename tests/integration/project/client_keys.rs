@@ -3,9 +3,8 @@
 //!
 //! The compiler covers the rest: the table in `src/policy/client/key_table.rs`, and the admin API's client body.
 
-use std::{collections::BTreeSet, fs};
+use std::fs;
 
-use super::paths_matching;
 use crate::harness::*;
 
 /// The keys that a client has in a file, but that are not part of the stored `Client`.
@@ -24,14 +23,6 @@ fn client_keys_where(condition: impl Fn(&str, &Value) -> bool) -> Vec<String> {
     keys.retain(|(name, schema)| !FILE_ONLY_KEYS.contains(&name.as_str()) && condition(name, schema));
     assert!(!keys.is_empty(), "no key matches, so the shape of the schema has changed");
     keys.into_iter().map(|(name, _)| name).collect()
-}
-
-/// The JSON types that a schema accepts, in any of its alternatives.
-fn accepted_types(schema: &Value) -> BTreeSet<&str> {
-    let mut types: BTreeSet<_> = schema["type"].as_str().into_iter().collect();
-    types.extend(schema["type"].as_array().into_iter().flatten().map(text));
-    types.extend(schema["anyOf"].as_array().into_iter().flatten().flat_map(accepted_types));
-    types
 }
 
 /// The messages of the errors that `grantry check` finds in a config.
@@ -91,25 +82,6 @@ fn every_free_form_key_of_a_client_is_validated() {
             errors.iter().any(|error| error.contains("starts with $serde_json::")),
             "pass `{key}` to `check_free_form` in src/policy/client/profile.rs, and to `escape_templates` in \
              src/admin/config_export.rs"
-        );
-    }
-}
-
-/// The console's form leaves out empty values. That must not happen to a list that admits nobody when it is empty,
-/// and everybody when it is absent.
-#[test]
-fn the_console_keeps_every_empty_list_that_differs_from_an_absent_one() {
-    let paths = paths_matching(&["src/pages/console/**/*.js"]);
-    let scripts: Vec<_> = paths.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-    let kept_keys =
-        scripts.iter().flat_map(|script| script.lines()).find(|line| line.contains("\"default_scopes\""));
-    let kept_keys = kept_keys.expect("the console's client form lists the keys whose empty list it keeps");
-
-    for key in client_keys_where(|_, schema| accepted_types(schema).is_superset(&["array", "null"].into())) {
-        assert!(
-            kept_keys.contains(&format!("\"{key}\"")),
-            "add \"{key}\" beside \"default_scopes\" in the client form under src/pages/console/. Otherwise saving \
-             the form turns an empty `{key}` into an absent one"
         );
     }
 }

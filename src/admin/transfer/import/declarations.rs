@@ -113,7 +113,7 @@ impl Importer<'_> {
                         "the document's {kind} {conflict}; rename one"
                     )));
                 }
-                result => result.err(),
+                result => result.and_then(|()| check_api_key_is_free(&registry, &declared)).err(),
             };
             let outcome = match registry.records.named(kind, &name) {
                 Some(existing) if existing.declared.origin.is_file() => {
@@ -212,10 +212,18 @@ impl Importer<'_> {
         Ok(DeclaredObject { declaration, credentials, origin, notes })
     }
 
-    /// Seals a client's secret and registration access token under this database's data key.
+    /// Seals a client's secrets, API key and registration access token under this database's data key.
     fn read_credentials(&self, object: &ExportedObject) -> AdminResult<Vec<Credential>> {
         let vault = &self.engine.services.vault;
         let mut credentials = Vec::new();
+        for secret in &object.other_secrets {
+            let value = self.unseal(Purpose::Credential, secret.value.clone())?;
+            if value.is_empty() {
+                continue;
+            }
+            let credential = vault.seal_credential(secret.role, &value)?;
+            credentials.push(Credential { version: secret.version, expires: secret.expires, ..credential });
+        }
         for (role, value) in [
             (CredentialRole::Secret, &object.secret),
             (CredentialRole::Registration, &object.registration_token),
@@ -394,4 +402,15 @@ fn has_the_secrets_of(existing: &DeclaredObject, imported: &DeclaredObject) -> b
         stored
             .any(|stored| stored.fingerprint == secret.fingerprint || stored.kind == CredentialKind::SlowHash)
     })
+}
+
+/// Refuses a client whose API key another client here has. The gateway check finds a client by its key.
+fn check_api_key_is_free(registry: &Registry, declared: &DeclaredObject) -> AdminResult<()> {
+    let key = declared.credentials_for(CredentialRole::ApiKey).next();
+    match key.and_then(|key| registry.client_by_api_key(key.fingerprint)) {
+        Some(owner) if owner.client_id != declared.declaration.key().1 => {
+            Err(AdminError::Invalid(format!("the client {:?} has the same API key", owner.client_id)))
+        }
+        _ => Ok(()),
+    }
 }

@@ -114,6 +114,13 @@ fn unreadable(cause: &serde_json::Error) -> AdminError {
         let clue = format!("see line {}; Tomcat writes Latin-1 by default", cause.line());
         return not_utf8(&clue, "ISO-8859-1");
     }
+    if cause.is_eof() {
+        return AdminError::Invalid("the document is empty or has been cut off; export it again".into());
+    }
+    if cause.is_syntax() {
+        let place = format!("line {}, column {}", cause.line(), cause.column());
+        return AdminError::Invalid(format!("the document is not valid JSON; the first fault is at {place}"));
+    }
     malformed("the document", cause)
 }
 

@@ -1,44 +1,38 @@
 // The revisions that were served, each with its plan.
-import { card, empty, note } from "../lib/blocks.js";
+import { changeList } from "../editor/plan.js";
+import { card, empty } from "../lib/blocks.js";
 import { h } from "../lib/dom.js";
-import { badge, code, count, origin, time } from "../lib/format.js";
+import { badge, code, count, time } from "../lib/format.js";
+
+/** @import { Schemas } from "../../types.js" */
 
 const SHOWN_AT_FIRST = 5;
 
+/** @param {string | null | undefined} hash */
 export const revisionName = (hash) => code(hash?.slice(0, 12));
 
-const value = (item) => (typeof item === "string" ? item : JSON.stringify(item));
-
-function fieldChange({ field, before, after }) {
-  return h("li", `${field}: `, before !== null && h("del", value(before)), " ", after !== null && h("ins", value(after)));
-}
-
-function change({ action, kind, name, origin: where, widens, gives_admin: givesAdmin, fields }) {
-  const warning = givesAdmin ? badge("gives admin", "bad") : widens && badge("widens access", "warn");
-  return h(
-    "li",
-    h("p", badge(action), ` ${kind.replace("_", " ")} `, h("strong", name), " ", warning, " ", h("span.soft", origin(where))),
-    fields.length > 0 && h("ul.fields", fields.map(fieldChange)),
-  );
-}
-
-function revision({ revision: hash, applied_at: at, applied_by: by, commit, plan }, index) {
-  const { total = 0, changes = [] } = plan ?? {};
+/**
+ * @param {Schemas["PastRevision"]} revision
+ * @param {number} index
+ */
+function revisionItem({ revision, applied_at: at, applied_by: by, commit, plan }, index) {
+  // The plan is stored as JSON, in the shape that a dry run returns.
+  const summarized = /** @type {Pick<Schemas["EditPlan"], "total" | "changes">} */ (plan ?? { total: 0, changes: [] });
   const summary = h(
     "summary",
-    revisionName(hash),
+    revisionName(revision),
     index === 0 && badge("served", "good"),
-    h("span", count(total, "change")),
+    h("span", count(summarized.total, "change")),
     h("span.soft", time(at), ` by ${by}`, commit && [", commit ", code(commit.slice(0, 10))]),
   );
   const details = h("details.revision", summary);
-  const list = () => details.append(h("ul.plan", changes.map(change)), total > changes.length ? note(`And ${total - changes.length} more.`) : "");
-  details.addEventListener("toggle", list, { once: true });
+  details.addEventListener("toggle", () => details.append(h("div", changeList(summarized))), { once: true });
   return details;
 }
 
+/** @param {Schemas["PastRevision"][]} revisions */
 export function history(revisions) {
-  const all = revisions.map(revision);
+  const all = revisions.map(revisionItem);
   const older = all.splice(SHOWN_AT_FIRST);
   return card(
     "Revisions",

@@ -1,3 +1,4 @@
+// The first page of the console: the state of the config, the replicas, the plugins and the keys.
 import { get } from "../lib/api.js";
 import { card, columns, heading, note, table } from "../lib/blocks.js";
 import { chart } from "./chart.js";
@@ -5,6 +6,11 @@ import { h, issuer, link } from "../lib/dom.js";
 import { badge, chips, code, origin, prose, time } from "../lib/format.js";
 import { history, revisionName } from "./history.js";
 
+/** @import { Cells, Schemas } from "../../types.js" */
+
+/** @typedef {{ file?: string, line?: number, column?: number, message: string, remedy?: string, source?: string }} Diagnostic */
+
+/** @param {Diagnostic} diagnostic */
 function configError({ file, line, column, message, remedy, source }) {
   return h(
     "div.diagnostic",
@@ -14,11 +20,18 @@ function configError({ file, line, column, message, remedy, source }) {
   );
 }
 
-/** The config errors, waiting revisions and pending restarts of the live replicas. */
+/**
+ * The config errors, waiting revisions and pending restarts of the live replicas.
+ * @param {Schemas["ReplicaState"][]} replicas
+ */
 function replicaWarnings(replicas) {
   const running = replicas.filter((replica) => replica.live);
-  const [broken, waiting, restarting] = [(replica) => replica.errors.length, (replica) => replica.waits_because, (replica) => replica.restart.length].map((has) => running.filter(has));
-  const errors = new Map(broken.flatMap((replica) => replica.errors).map((error) => [JSON.stringify(error), error]));
+  const broken = running.filter((replica) => replica.errors.length > 0);
+  const waiting = running.filter((replica) => replica.waits_because);
+  const restarting = running.filter((replica) => replica.restart.length > 0);
+  // The errors are stored as JSON, in the shape of `grantry check --format json`. Replicas report the same ones.
+  const allErrors = /** @type {Diagnostic[]} */ (broken.flatMap((replica) => replica.errors));
+  const errors = new Map(allErrors.map((error) => [JSON.stringify(error), error]));
   return [
     broken.length > 0 &&
       h(
@@ -32,6 +45,7 @@ function replicaWarnings(replicas) {
   ];
 }
 
+/** @type {Cells<Schemas["ReplicaState"]>} */
 const REPLICAS = {
   Replica: (replica) => [replica.name, replica.answering && h("span.soft", " (this one)")],
   Config: (replica) => (replica.live ? badge(replica.config) : badge(replica.stopped ? "shut down" : "silent")),
@@ -40,11 +54,13 @@ const REPLICAS = {
   Started: (replica) => time(replica.started_at),
 };
 
+/** @param {Schemas["PluginState"]} plugin */
 function health(plugin) {
   if (plugin.running_workers === 0) return badge("down");
-  return badge(plugin.failed_calls || plugin.lost_workers ? "has failed" : "healthy", plugin.failed_calls || plugin.lost_workers ? "warn" : "good");
+  return plugin.failed_calls || plugin.lost_workers ? badge("has failed", "warn") : badge("healthy");
 }
 
+/** @type {Cells<Schemas["PluginState"]>} */
 const PLUGINS = {
   Plugin: (plugin) => [h("strong", plugin.name), h("span.soft", ` ${plugin.version}`)],
   Health: health,
@@ -53,6 +69,7 @@ const PLUGINS = {
   Workers: (plugin) => (plugin.running_workers === undefined ? "in process" : `${plugin.running_workers} running, ${plugin.lost_workers} lost`),
 };
 
+/** @param {Schemas["SigningKey"]} key */
 function keySchedule(key) {
   if (key.state === "next") return ["signs ", time(key.signs_from)];
   if (key.state === "revoked") return time(key.published_until);
@@ -60,6 +77,7 @@ function keySchedule(key) {
   return key.signs_until ? ["retires ", time(key.signs_until)] : key.signs_from && ["began ", time(key.signs_from)];
 }
 
+/** @type {Cells<Schemas["SigningKey"]>} */
 const KEYS = {
   Key: (key) => code(key.kid),
   Algorithm: (key) => key.algorithm,
@@ -68,6 +86,7 @@ const KEYS = {
   Schedule: keySchedule,
 };
 
+/** @type {Cells<Schemas["Expiring"]>} */
 const SECRETS = {
   Of: (secret) => link(secret.name, `/admin/${secret.kind}s`, { q: secret.name }),
   Secret: (secret) => secret.source ?? secret.field,
@@ -77,7 +96,7 @@ const SECRETS = {
 };
 
 export async function overview() {
-  const [status, activity, keys] = await Promise.all(["/api/status", "/api/activity", "/api/keys"].map((path) => get(path)));
+  const [status, activity, keys] = await Promise.all([get("/api/status"), get("/api/activity"), get("/api/keys")]);
   const lead = status.revision ? [issuer, " serves revision ", revisionName(status.revision)] : issuer;
   const expiring = card("Secrets about to expire", table(SECRETS, status.expiring_secrets, "None expires within 14 days."));
   const isUrgent = status.expiring_secrets.length > 0;

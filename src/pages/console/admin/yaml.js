@@ -1,15 +1,18 @@
+// An object as a config file would declare it.
 import { copyable } from "../lib/actions.js";
-import { get } from "../lib/api.js";
 import { card, note } from "../lib/blocks.js";
-import { sentence } from "../lib/format.js";
+import { explain } from "../lib/errors.js";
 
-export async function yamlCard(path) {
+/** @import { Schemas } from "../../types.js" */
+
+/** @param {Promise<Schemas["AsConfig"]>} request It fails for an object that no file can declare. */
+export async function yamlCard(request) {
   try {
-    const { yaml } = await get(`${path}/config`);
+    const { yaml } = await request;
     const adopts = /^ {2}adopt: true$/m.test(yaml);
-    const hint = adopts && note("Put this in your config, and the files take it over as it is.");
-    return card("As config", hint, copyable(yaml.trimEnd(), "Copy as YAML"));
+    const hint = adopts && note("Save this as a file in your config. The files then take over each object in it, with its secrets and tokens.");
+    return card("As config", hint, copyable(yaml, "Copy as YAML"));
   } catch (error) {
-    return card("As config", note(sentence(error.message)));
+    return card("As config", note(explain(error)));
   }
 }

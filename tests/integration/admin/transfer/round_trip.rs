@@ -231,7 +231,8 @@ fn a_truncated_malformed_or_conflicting_import_changes_nothing() {
     let client = document.lines().find(|line| line.contains("web-secret")).unwrap().trim_end_matches(',');
     let before = rows();
     let cases = [
-        (document[..document.len() - 10].to_owned(), 400, "EOF"),
+        (document[..document.len() - 10].to_owned(), 400, "has been cut off"),
+        ("clients: []".into(), 400, "not valid JSON; the first fault is at line 1, column 1"),
         (document.replace("\"expires_at\":", "\"expires\":"), 400, "approvals[0]"),
         (document.replace("\"kind\":\"refresh\"", "\"kind\":\"hunter2\""), 400, "tokens["),
         (document.replace("grantry-2", "grantry-3"), 400, "grantry-3"),

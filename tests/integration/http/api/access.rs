@@ -11,6 +11,10 @@ const OWN_GRANT: [u16; 5] = [401, 200, 404, 404, 403];
 const USER: [u16; 5] = [401, 200, 200, 200, 403];
 const ADMIN: [u16; 5] = [401, 403, 403, 200, 403];
 
+const CONFIG_LISTS: &str =
+    "/api/config/clients /api/config/scopes /api/config/whitelists /api/config/blacklists";
+const CONFIG_ITEMS: &str = "/api/config/clients/{id} /api/config/scopes/{id} /api/config/whitelists/{id} /api/config/blacklists/{id}";
+
 /// A method, paths separated by spaces, and the status for each of five callers: an anonymous one, bob (who
 /// owns the item), another user, an admin, and a token without a `grantry` scope.
 const TABLE: &[(&str, &str, [u16; 5])] = &[
@@ -56,6 +60,12 @@ const TABLE: &[(&str, &str, [u16; 5])] = &[
     ("POST", "/api/tokens/inspect /api/tokens/revoke", ADMIN),
     ("GET", "/api/applications /api/sessions /api/grants", USER),
     ("DELETE", "/api/applications/{client_id} /api/sessions/{sid}", OWN_GRANT),
+    ("GET", "/api/config/schemas", ADMIN),
+    ("GET", CONFIG_LISTS, ADMIN),
+    ("POST", CONFIG_LISTS, ADMIN),
+    ("GET", CONFIG_ITEMS, ADMIN),
+    ("PUT", CONFIG_ITEMS, ADMIN),
+    ("DELETE", CONFIG_ITEMS, ADMIN),
     ("GET", "/api/data", ADMIN),
     ("POST", "/api/data", ADMIN),
     ("GET", "/mga/sps/mga/user/mgmt/grant", USER),
@@ -100,7 +110,7 @@ fn every_route_admits_only_its_intended_callers() {
         ("alice", "grantry.admin"),
         ("alice", "read"),
     ]
-    .map(|(username, scope)| Api::bearer(&server, &token_of(&server, username, scope)));
+    .map(|(username, scope)| Api::bearer(&server, &token_of(&server, username, scope)).with("if-match", "*"));
     let callers = [&Api::anonymous(&server), &bob, &carol, &alice, &unscoped];
     let routes: Vec<_> = TABLE
         .iter()
@@ -125,6 +135,15 @@ fn every_route_admits_only_its_intended_callers() {
         let fresh = format!("new{round}");
         let body_for = |name: &str| {
             let client = if route.contains("whitelist") { format!("old{round}") } else { name.into() };
+            match route.split('/').nth(3) {
+                Some("clients") => {
+                    return json!({"client_id": format!("{name}-config"), "secret": {"generate": true}});
+                }
+                Some("scopes") => return json!({"name": name}),
+                Some("whitelists") => return json!({"client_id": client}),
+                Some("blacklists") => return json!({"uri": format!("https://{name}.example/")}),
+                _ => {}
+            }
             let scope = if route.contains("management") {
                 json!(if route.ends_with("scope") { name } else { "read" })
             } else {
@@ -137,6 +156,9 @@ fn every_route_admits_only_its_intended_callers() {
         let item = match list {
             _ if list == route => String::new(),
             "/api/clients" => alice.path_of(list, "clientId", &name).replace(list, ""),
+            _ if list.starts_with("/api/config/") => {
+                format!("/{}", alice.post(list, body_for(&name))["object"]["id"])
+            }
             "/api/users" => "/dave".into(),
             "/api/applications" => {
                 server
@@ -161,6 +183,8 @@ fn every_route_admits_only_its_intended_callers() {
         };
         let body = if route == "/api/data" {
             json!({"grantry-1": {}})
+        } else if route.starts_with("/api/config/") {
+            body_for(&fresh)
         } else {
             merged(body_for(&fresh), json!({"token": server.token_of("gateway")}))
         };

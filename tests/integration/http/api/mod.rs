@@ -2,6 +2,7 @@
 
 mod access;
 mod account;
+mod config_entries;
 mod inspector;
 mod lists;
 mod refusals;
