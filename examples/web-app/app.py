@@ -10,10 +10,12 @@ from authlib.integrations.flask_client import OAuth, OAuthError
 from authlib.integrations.requests_client import OAuth2Session
 from flask import Flask, redirect, render_template, session, url_for
 from flask.typing import ResponseReturnValue
+from requests import RequestException
 
 ISSUER = os.environ["OIDC_ISSUER"]
 CLIENT_ID = "web"
 CLIENT_SECRET = os.environ["OIDC_CLIENT_SECRET"]
+SCOPE = "openid profile email groups"
 TIMEOUT = 10
 
 app = Flask(__name__)
@@ -27,11 +29,8 @@ grantry = OAuth(app).register(
     server_metadata_url=f"{ISSUER}/.well-known/openid-configuration",
     client_id=CLIENT_ID,
     client_secret=CLIENT_SECRET,
-    client_kwargs={
-        "scope": "openid profile email groups",
-        "code_challenge_method": "S256",
-        "default_timeout": TIMEOUT,
-    },
+    # `scope` is not set here. Authlib would send it with each refresh, which fails if the user unticked a scope.
+    client_kwargs={"code_challenge_method": "S256", "default_timeout": TIMEOUT},
 )
 
 
@@ -66,7 +65,7 @@ def home() -> ResponseReturnValue:
 
 @app.get("/login")
 def sign_in() -> ResponseReturnValue:
-    response: ResponseReturnValue = grantry.authorize_redirect(url_for("callback", _external=True))
+    response: ResponseReturnValue = grantry.authorize_redirect(url_for("callback", _external=True), scope=SCOPE)
     return response
 
 
@@ -103,10 +102,18 @@ def sign_out() -> ResponseReturnValue:
     login = forget_login()
     if not login:
         return redirect(url_for("home"))
-    # Ending the session at Grantry leaves the tokens alive; revoking the refresh token ends them all.
-    endpoint = grantry.load_server_metadata()["revocation_endpoint"]
-    client = OAuth2Session(CLIENT_ID, CLIENT_SECRET, default_timeout=TIMEOUT)
-    client.revoke_token(endpoint, login.token["refresh_token"]).raise_for_status()
+    # Revoking the refresh token ends all the tokens, even if the user never completes the logout at Grantry.
+    try:
+        endpoint = grantry.load_server_metadata()["revocation_endpoint"]
+        client = OAuth2Session(CLIENT_ID, CLIENT_SECRET, default_timeout=TIMEOUT)
+        client.revoke_token(endpoint, login.token["refresh_token"]).raise_for_status()
+    except RequestException as error:
+        app.logger.warning("The tokens were not revoked: %s", error)
+        notice = (
+            "You are signed out of this application. Grantry is not available, so you are still signed in there. "
+            "Sign out there when it is back."
+        )
+        return render_template("home.html", notice=notice), 502
     response: ResponseReturnValue = grantry.logout_redirect(
         url_for("signed_out", _external=True), id_token_hint=login.token["id_token"]
     )
@@ -122,3 +129,10 @@ def signed_out() -> ResponseReturnValue:
 @app.errorhandler(OAuthError)
 def refused(error: OAuthError) -> ResponseReturnValue:
     return render_template("home.html", login=current_login(), error=error), 400
+
+
+@app.errorhandler(RequestException)
+def unavailable(error: RequestException) -> ResponseReturnValue:
+    app.logger.warning("A request to Grantry failed: %s", error)
+    notice = "Grantry is not available. Please try again in a moment."
+    return render_template("home.html", login=current_login(), notice=notice), 502

@@ -104,6 +104,7 @@ def test_an_unticked_scope_stays_out_after_a_refresh_too(browser):
     browser.untick("email")
     for button in ["Allow", "Refresh"]:
         browser.press(button)
+        assert browser.response.status_code == 200, browser.response.text
         for part in ["claims", "userinfo"]:
             assert shown(browser, part).keys() & {"name", "email"} == {"name"}, (button, part)
 
@@ -142,3 +143,13 @@ def test_signing_out_revokes_the_tokens_and_ends_the_session(browser, example):
     browser.follow("Sign in")
     assert browser.response.url.startswith(f"{example.server.url}/")
     assert browser.text("label[for=password]") == "Password"
+
+
+@pytest.mark.usefixtures("signed_in")
+def test_the_user_is_told_when_grantry_is_down(browser, example):
+    example.server.stop()
+    browser.press("Refresh")
+    assert "Grantry is not available" in browser.text("#notice")
+    browser.press("Sign out")
+    assert "you are still signed in there" in browser.text("#notice")
+    assert is_signed_out(browser)

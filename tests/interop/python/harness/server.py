@@ -29,6 +29,11 @@ def eventually(condition):
 class Server:
     url: str
     folder: Path
+    process: subprocess.Popen
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
 
     def get(self, path):
         response = requests.get(self.url + path, timeout=TIMEOUT)
@@ -88,6 +93,6 @@ def running(folder, *arguments):
             readable, _, _ = select.select([process.stdout], [], [], TIMEOUT)
             greeting = process.stdout.readline() if readable else ""
             assert greeting, f"the server did not start:\n{log.read_text()}"
-            yield Server(greeting.split()[-1], folder)
+            yield Server(greeting.split()[-1], folder, process)
         finally:
             process.kill()
