@@ -7,6 +7,7 @@ use unic_langid::LanguageIdentifier;
 
 use crate::policy::Violation;
 
+/// The tag of the language that has every message.
 pub const ENGLISH: &str = "en";
 const BUILT_IN: [(&str, &str); 2] =
     [(ENGLISH, include_str!("languages/en.ftl")), ("nl", include_str!("languages/nl.ftl"))];
@@ -28,6 +29,11 @@ pub fn language_fallbacks(tag: &str) -> impl Iterator<Item = String> + use<> {
 /// The ids of all built-in messages.
 pub fn english_ids() -> impl Iterator<Item = &'static str> {
     BUILT_IN[0].1.lines().filter_map(|line| Some(line.split_once(" = ")?.0))
+}
+
+/// The names of the variables in a message's Fluent source, such as `client` in `Allow { $client }?`.
+fn variable_names(source: &str) -> impl Iterator<Item = &str> {
+    source.split("{ $").skip(1).filter_map(|rest| Some(rest.split_once(" }")?.0))
 }
 
 fn line_number(source: &str, byte_offset: usize) -> usize {
@@ -84,6 +90,21 @@ impl Translations {
     pub fn choose<'w>(&self, wanted: impl IntoIterator<Item = &'w str>) -> String {
         let mut candidates = wanted.into_iter().flat_map(language_fallbacks);
         candidates.find(|tag| self.bundles.contains_key(tag)).unwrap_or_else(|| self.default.clone())
+    }
+
+    /// The messages whose ids start with one of `prefixes`, for a script. Each variable is left as `{name}`, which the
+    /// script replaces.
+    pub fn for_script(&self, language: &str, prefixes: &[&str]) -> BTreeMap<&'static str, String> {
+        let mut messages = BTreeMap::new();
+        for (id, source) in BUILT_IN[0].1.lines().filter_map(|line| line.split_once(" = ")) {
+            if !prefixes.iter().any(|prefix| id.starts_with(prefix)) {
+                continue;
+            }
+            let placeholders: Vec<_> =
+                variable_names(source).map(|name| (name, format!("{{{name}}}"))).collect();
+            messages.extend(self.format(language, id, &placeholders).map(|text| (id, text)));
+        }
+        messages
     }
 
     /// Formats a message. If it is missing or broken in `language`, it comes from the default language or from

@@ -17,7 +17,7 @@ use minijinja::{
 };
 
 pub use color::Color;
-pub use messages::language_fallbacks;
+pub use messages::{ENGLISH, language_fallbacks};
 pub use page::{
     ConsentPage, ConsolePage, DevicePage, LoginPage, LogoutPage, MessagePage, Page, PageForm, PageLink,
     ScopeLine,
@@ -25,6 +25,7 @@ pub use page::{
 
 use crate::{
     crypto::sha256,
+    model::Localized,
     policy::{Violation, suggest_one_of},
 };
 use messages::Translations;
@@ -51,6 +52,8 @@ pub struct Branding {
     pub name: String,
     /// A `data:` URI.
     pub logo: Option<String>,
+    /// A `data:` URI, which replaces `logo` in dark mode.
+    pub logo_dark: Option<String>,
     pub color: Color,
     pub stylesheet: String,
     /// The sources of replaced templates, by name.
@@ -65,6 +68,7 @@ impl Default for Branding {
         Self {
             name: "Grantry".into(),
             logo: None,
+            logo_dark: None,
             color: Color::default(),
             stylesheet: String::new(),
             templates: BTreeMap::new(),
@@ -94,7 +98,11 @@ impl Theme {
         templates.add_global("submit_script", Value::from_safe_string(SUBMIT_SCRIPT.into()));
         templates.add_global(
             "brand",
-            context! {name => branding.name, logo => branding.logo.map(Value::from_safe_string)},
+            context! {
+                name => branding.name,
+                logo => branding.logo.map(Value::from_safe_string),
+                logo_dark => branding.logo_dark.map(Value::from_safe_string),
+            },
         );
         let translations = messages.clone();
         templates.add_function("t", move |state: &State<'_, '_>, id: &str, arguments: Kwargs| {
@@ -136,6 +144,23 @@ impl Theme {
         &self.messages.default
     }
 
+    /// The text in `language`, or else in the default language, in English, or in any language that it has.
+    pub fn localize(&self, text: &Localized, language: &str) -> Option<String> {
+        let translations = match text {
+            Localized::Text(text) => return Some(text.clone()),
+            Localized::ByLanguage(translations) => translations,
+        };
+        for wanted in [language, self.default_language(), ENGLISH].into_iter().flat_map(language_fallbacks) {
+            for (tag, translation) in translations {
+                // The first fallback is the tag itself, normalised.
+                if language_fallbacks(tag).next().as_ref() == Some(&wanted) {
+                    return Some(translation.clone());
+                }
+            }
+        }
+        translations.values().next().cloned()
+    }
+
     /// The page's CSP. The login pages have no `form-action`, because browsers also apply it to the redirect to the
     /// client.
     pub fn content_security_policy(&self, page: &Page) -> String {
@@ -154,7 +179,18 @@ impl Theme {
     }
 
     pub fn render(&self, page: &Page, language: &str) -> Result<String, minijinja::Error> {
-        self.templates.get_template(page.template())?.render(context! {language, ..Value::from(Serde(page))})
+        let template = self.templates.get_template(page.template())?;
+        let variables = Value::from(Serde(page));
+        let Page::Console(console) = page else { return template.render(context! {language, ..variables}) };
+
+        // The admin console's own texts are only in English, so the texts that it shares must be too.
+        let (language, messages) = if console.script == "admin" {
+            (ENGLISH, self.messages.for_script(ENGLISH, &["console-"]))
+        } else {
+            (language, self.messages.for_script(language, &["console-", "account-"]))
+        };
+        let messages = serde_json::json!(messages).to_string();
+        template.render(context! {language, messages, ..variables})
     }
 }
 
@@ -191,12 +227,14 @@ fn style(branding: &Branding) -> Result<String, Violation> {
     }
     // A checkout may have CRLF line endings. A browser removes the CR before it computes the CSP hash.
     let built_in = STYLE.replace('\r', "");
-    let color = branding.color;
-    Ok(format!(
-        ":root{{--accent:{color};--on-accent:{}}}\n{built_in}{}",
-        color.legible_text(),
-        branding.stylesheet
-    ))
+    let light = accent_rule(branding.color.visible_on(Color::LIGHT_CARD));
+    let dark = accent_rule(branding.color.visible_on(Color::DARK_CARD));
+    Ok(format!("{light}\n@media (prefers-color-scheme: dark){{{dark}}}\n{built_in}{}", branding.stylesheet))
+}
+
+/// The CSS rule that sets the colour of buttons and of their text.
+fn accent_rule(color: Color) -> String {
+    format!(":root{{--accent:{color};--on-accent:{}}}", color.legible_text())
 }
 
 fn broken_template(error: &minijinja::Error) -> Violation {

@@ -123,8 +123,8 @@ pub struct ConsolePage {
     pub sub: String,
     pub username: String,
     pub is_admin: bool,
-    /// The value of `server.registration.mode`.
-    pub registration: String,
+    /// Whether the menu has the page for registrations.
+    pub offers_registration: bool,
 }
 
 impl Page {

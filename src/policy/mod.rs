@@ -26,8 +26,8 @@ pub use ban::{BanPolicy, BanReason};
 pub use blacklist::{BlacklistIndex, BlacklistPattern};
 pub use client::{
     BlankValue, CLIENT_KEYS, Invalidation, OUT_OF_BAND_REDIRECT_URI, TeamAccess, check_client,
-    check_grant_attributes, client_metadata_keys, has_new_redirect_destinations, redirect_destination,
-    redirect_destinations, redirect_matches, resource_metadata_keys, web_origin,
+    check_grant_attributes, client_metadata_keys, has_new_redirect_destinations, is_forbidden_http_redirect,
+    redirect_destination, redirect_destinations, redirect_matches, resource_metadata_keys, web_origin,
 };
 pub use fields::{
     check_free_form, check_identity_name, check_lifetime, check_name, check_scope_names, check_slug,

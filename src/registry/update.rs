@@ -125,7 +125,7 @@ impl Registry {
         match record.declared.declaration.clone() {
             Declaration::Scope(scope) => {
                 self.withheld_scopes.remove(&name);
-                self.scopes.insert(id, name, scope);
+                self.scopes.insert(id, name, scope.with_built_in_texts());
             }
             Declaration::Client(client) => {
                 let ban = self.ban_on(&client, &record.declared.origin);

@@ -9,7 +9,7 @@ use crate::{
     fetch::JSON,
     model::{Client, JsonObject, OneOrMany, ResponseType, WordSet, grant_type, is_reserved_scope},
     oauth::Engine,
-    policy::{client_metadata_keys, resource_metadata_keys},
+    policy::{client_metadata_keys, is_forbidden_http_redirect, resource_metadata_keys},
 };
 
 /// What is being registered.
@@ -137,10 +137,28 @@ pub(super) fn apply_metadata(
     if client.grant_types.contains(grant_type::AUTHORIZATION_CODE) && client.redirect_uris.is_empty() {
         return Err(AdminError::InvalidRedirect("the authorization_code grant needs redirect_uris".into()));
     }
+    check_redirects_use_https(&client)?;
     // Many libraries register `code` whatever their grants are, and RFC 7591 section 2 lets a server correct that.
     let has_grant_type = |response: &ResponseType| response.missing_grant_type(&client.grant_types).is_none();
     client.response_types.0 = client.response_types.iter().copied().filter(has_grant_type).collect();
     Ok(client)
+}
+
+/// Refuses an http redirect URI. The policy would refuse it too, but with a remedy that only an operator can apply.
+fn check_redirects_use_https(client: &Client) -> AdminResult<()> {
+    let keys = [
+        ("redirect_uris", &client.redirect_uris),
+        ("post_logout_redirect_uris", &client.post_logout_redirect_uris),
+    ];
+    for (key, uris) in keys {
+        if let Some(uri) = uris.iter().find(|uri| is_forbidden_http_redirect(client, uri)) {
+            return Err(AdminError::InvalidRedirect(format!(
+                "{key}: {uri:?} uses http, so it would carry codes unencrypted; \
+                 use https, or a URI on loopback, as in http://127.0.0.1/callback"
+            )));
+        }
+    }
+    Ok(())
 }
 
 fn invalid_metadata(key: &str, cause: serde_json::Error) -> AdminError {
@@ -159,31 +177,52 @@ fn allowed_scopes(
     let requested =
         metadata.get("scope").filter(|scope| !scope.is_null()).map(WordSet::deserialize).transpose();
     let requested = requested.map_err(|cause| invalid_metadata("scope", cause))?.unwrap_or_default();
-    let no_scopes = WordSet::default();
-    // A resource can introspect the tokens of its scopes, so it gets only the scopes that are open to
-    // registration.
-    let defaults = if registrant == Registrant::Client {
-        &engine.settings().registration.defaults.scopes
-    } else {
-        &no_scopes
-    };
     if requested.is_empty() && registrant == Registrant::Client {
-        let default_scopes = engine
-            .registry
-            .scopes()
-            .filter(|scope| scope.default && scope.dynamic_registration)
-            .map(|scope| &scope.name);
-        return Ok(if defaults.is_empty() { default_scopes.collect() } else { defaults.clone() });
+        return Ok(default_client_scopes(engine));
     }
-    let is_allowed = |name: &&String| {
-        let by_scope = engine
-            .registry
-            .scope(name)
-            .is_some_and(|scope| scope.dynamic_registration || defaults.contains(&scope.name));
-        // In an update, `base` is the stored client, which may keep the scopes that it already has.
-        !is_reserved_scope(name) && (by_scope || defaults.contains(*name) || base.scopes.contains(*name))
-    };
-    Ok(requested.iter().filter(is_allowed).collect())
+    // In an update, `base` is the stored client, which may keep the scopes that it already has.
+    let may_keep = |name: &str| base.scopes.contains(name) && !is_reserved_scope(name);
+    Ok(requested.iter().filter(|name| is_open_scope(engine, registrant, name) || may_keep(name)).collect())
+}
+
+/// The scopes of a client that registers without any.
+pub fn default_client_scopes(engine: &Engine) -> WordSet {
+    let defaults = &engine.settings().registration.defaults.scopes;
+    if !defaults.is_empty() {
+        return defaults.clone();
+    }
+    let scopes = engine.registry.scopes().filter(|scope| scope.default && scope.dynamic_registration);
+    scopes.map(|scope| &scope.name).collect()
+}
+
+/// The scopes that are open to the registrant. The values of a structured scope are not listed.
+pub fn open_scopes(engine: &Engine, registrant: Registrant) -> WordSet {
+    let declared = engine.registry.scopes().map(|scope| &scope.name);
+    let defaults = engine.settings().registration.defaults.scopes.iter();
+    declared.chain(defaults).filter(|name| is_open_scope(engine, registrant, name)).collect()
+}
+
+fn is_open_scope(engine: &Engine, registrant: Registrant, name: &str) -> bool {
+    if is_reserved_scope(name) {
+        return false;
+    }
+    let scope = engine.registry.scope(name);
+    if scope.is_some_and(|scope| scope.dynamic_registration) {
+        return true;
+    }
+    // A resource can introspect the tokens of its scopes, so the clients' default scopes are not open to it.
+    if registrant == Registrant::Resource {
+        return false;
+    }
+    let defaults = &engine.settings().registration.defaults.scopes;
+    defaults.contains(name) || scope.is_some_and(|scope| defaults.contains(&scope.name))
+}
+
+/// The grant types that are open to a new client with a secret.
+pub fn open_grant_types(engine: &Engine) -> Vec<&'static str> {
+    let client = base_client(engine, Registrant::Client, "");
+    let is_open = |name: &&str| grant_type_denial_reason(engine, &client, name).is_none();
+    grant_type::BUILT_IN.into_iter().filter(is_open).collect()
 }
 
 /// Returns the requested grant types that the client may have. The others are dropped, because some clients

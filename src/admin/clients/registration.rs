@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-pub use super::metadata::Registrant;
+pub use super::metadata::{Registrant, default_client_scopes, open_grant_types, open_scopes};
 use super::{
     client_of, declare_client,
     metadata::{apply_metadata, base_client, check_client_limit, check_metadata_size_and_sector},

@@ -11,6 +11,7 @@ use crate::{
     identity::User,
     model::{Timestamp, grant_type},
     oauth::Engine,
+    pages::ENGLISH,
     registry::RegisteredClient,
     store::UserItemKind,
     telemetry::Actor,
@@ -29,7 +30,6 @@ const ATTENDED_GRANT_TYPES: [&str; 7] = [
 
 /// A client that has access to the user's account.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "Application")]
 pub struct AuthorizedApplication {
     client_id: String,
     name: String,
@@ -46,8 +46,18 @@ pub struct AuthorizedApplication {
     suspended: bool,
 }
 
-/// Lists the user's applications, most recently used first.
-pub async fn list(engine: &Engine, user: Option<&User>) -> AdminResult<Vec<AuthorizedApplication>> {
+/// The description of a scope, as the consent page would show it in `language`.
+pub fn describe_scope(engine: &Engine, name: &str, language: &str) -> Option<String> {
+    let description = engine.registry.scope(name)?.description.as_ref()?;
+    engine.setup.theme.localize(description, language)
+}
+
+/// Lists the user's applications, most recently used first. Their scopes are described in `language`.
+pub async fn list(
+    engine: &Engine,
+    user: Option<&User>,
+    language: &str,
+) -> AdminResult<Vec<AuthorizedApplication>> {
     let mut all = BTreeMap::new();
     let mut add = |client: &RegisteredClient, scopes: BTreeSet<String>, used: Timestamp| {
         let application = all.entry(client.binding.id.0).or_insert_with(|| AuthorizedApplication {
@@ -60,17 +70,16 @@ pub async fn list(engine: &Engine, user: Option<&User>) -> AdminResult<Vec<Autho
             unattended: client.grant_types.iter().any(|name| !ATTENDED_GRANT_TYPES.contains(&name.as_str())),
             suspended: grants::is_client_suspended(engine, client),
         });
-        let description =
-            |name: &str| Some(engine.registry.scope(name)?.description.as_ref()?.default_text()?.to_owned());
-        application.scopes.extend(scopes.into_iter().map(|name| (name.clone(), description(&name))));
+        for name in scopes {
+            application.scopes.entry(name).or_insert_with_key(|name| describe_scope(engine, name, language));
+        }
         application.last_used = application.last_used.max(used);
     };
 
     let mut grants = IdPages::all(UserItemKind::Grants);
     while let Some(ids) = grants.next(engine, user).await? {
         for active in grants::grants_including_suspended(engine, user, &ids).await? {
-            let uses = active.tokens.iter().filter_map(|token| token.used_at);
-            let used = uses.fold(active.grant.renewed_at, Timestamp::max);
+            let used = active.last_used();
             add(&active.client, active.grant.terms.scopes.into_iter().collect(), used);
         }
     }
@@ -88,7 +97,8 @@ pub async fn list(engine: &Engine, user: Option<&User>) -> AdminResult<Vec<Autho
 
 /// Revokes all of the user's grants and approvals for one client.
 pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by: &Actor) -> AdminResult<()> {
-    let is_listed = list(engine, user).await?.iter().any(|application| application.client_id == client_id);
+    let is_listed =
+        list(engine, user, ENGLISH).await?.iter().any(|application| application.client_id == client_id);
     if !is_listed {
         return Err(AdminError::NotFound("application"));
     }

@@ -31,7 +31,10 @@ pub struct PageSettings {
     pub name: String,
     /// The path of the logo for the login and consent pages, relative to this config file: an SVG, PNG, JPEG, WebP or GIF file of at most 256KiB.
     pub logo: Option<PathBuf>,
-    /// The colour of the buttons on the login and consent pages, such as "#0b57d0".
+    /// The path of the logo that replaces `logo` in dark mode, relative to this config file. Default: `logo`, on a light background.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub logo_dark: Option<PathBuf>,
+    /// The colour of the buttons on the pages, such as "#0b57d0". It is made darker in light mode, or lighter in dark mode, if the buttons would not stand out.
     pub color: Color,
     /// The path of a CSS file that is added to the pages after the built-in style, relative to this config file.
     pub stylesheet: Option<PathBuf>,
@@ -49,6 +52,7 @@ impl Default for PageSettings {
         Self {
             name,
             logo: None,
+            logo_dark: None,
             color,
             stylesheet: None,
             templates: BTreeMap::new(),
@@ -61,17 +65,20 @@ impl Default for PageSettings {
 impl PageSettings {
     pub(in crate::config) fn resolve_paths(&mut self, folder: &Path) {
         let named = self.templates.values_mut().chain(self.languages.values_mut());
-        for path in named.chain(&mut self.logo).chain(&mut self.stylesheet) {
+        for path in named.chain(&mut self.logo).chain(&mut self.logo_dark).chain(&mut self.stylesheet) {
             *path = folder.join(&*path);
         }
     }
 
     /// Reads the files and builds the theme. The files are added to `inputs`, so that a change triggers a reload.
     pub(in crate::config) fn load_theme(&self, inputs: &mut InputFiles) -> Result<Theme, Violation> {
-        let logo = match &self.logo {
-            Some(path) => Some(logo_uri(path, inputs)?),
-            None => None,
-        };
+        if self.logo_dark.is_some() && self.logo.is_none() {
+            let remedy = "add `logo`, which is shown in light mode";
+            return Err(Violation::error("pages.logo_dark", "`logo_dark` needs `logo`", remedy));
+        }
+        let logo = self.logo.as_ref().map(|path| logo_uri("pages.logo", path, inputs)).transpose()?;
+        let logo_dark =
+            self.logo_dark.as_ref().map(|path| logo_uri("pages.logo_dark", path, inputs)).transpose()?;
         let stylesheet = match &self.stylesheet {
             Some(path) => read_file("pages.stylesheet", path, inputs)?,
             None => String::new(),
@@ -79,6 +86,7 @@ impl PageSettings {
         Theme::new(Branding {
             name: self.name.clone(),
             logo,
+            logo_dark,
             color: self.color,
             stylesheet,
             templates: read_files("pages.templates", &self.templates, inputs)?,
@@ -107,13 +115,12 @@ fn unreadable(field: &'static str, path: &Path, cause: impl std::fmt::Display) -
     Violation::error(field, format!("cannot read {}: {cause}", path.display()), remedy)
 }
 
-/// Reads the logo into a `data:` URI.
-fn logo_uri(path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
-    const FIELD: &str = "pages.logo";
+/// Reads a logo into a `data:` URI.
+fn logo_uri(field: &'static str, path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
     inputs.track(path);
-    let file = fs::metadata(path).map_err(|cause| unreadable(FIELD, path, cause))?;
+    let file = fs::metadata(path).map_err(|cause| unreadable(field, path, cause))?;
     if !file.is_file() || file.len() > MAX_FILE_SIZE.0 as u64 {
-        return Err(unreadable(FIELD, path, format!("it is not a file of at most {MAX_FILE_SIZE}")));
+        return Err(unreadable(field, path, format!("it is not a file of at most {MAX_FILE_SIZE}")));
     }
 
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
@@ -123,12 +130,12 @@ fn logo_uri(path: &Path, inputs: &mut InputFiles) -> Result<String, Violation> {
         "png" | "jpeg" | "webp" | "gif" => &extension,
         _ => {
             return Err(Violation::error(
-                FIELD,
+                field,
                 "the logo is of an unknown type",
                 "use .svg, .png, .jpg, .webp or .gif",
             ));
         }
     };
-    let bytes = fs::read(path).map_err(|cause| unreadable(FIELD, path, cause))?;
+    let bytes = fs::read(path).map_err(|cause| unreadable(field, path, cause))?;
     Ok(format!("data:image/{subtype};base64,{}", STANDARD.encode(bytes)))
 }

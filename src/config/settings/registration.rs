@@ -138,9 +138,3 @@ pub struct RegistrationDefaults {
     /// The roles of which a user needs at least one to sign in to a self-registered client. Default: any user may sign in.
     pub roles: NameSet,
 }
-
-impl std::fmt::Display for RegistrationMode {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
-}

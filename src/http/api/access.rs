@@ -1,13 +1,17 @@
 //! Authenticates and authorizes the callers of the JSON APIs. Roles are read from the current config on every call.
 
 use http::{Method, StatusCode, header};
+use percent_encoding::percent_decode;
 
 use crate::{
     http::{browser, reply::HttpError, request::Request},
     identity::User,
-    model::{ACCOUNT_SCOPE, ADMIN_SCOPE, RecordId},
+    model::{ACCOUNT_SCOPE, ADMIN_SCOPE, JsonObject, RecordId},
     oauth::{ErrorCode, Parameters, Refusal, client_auth::basic, tokens::bearer, user_by_basic},
 };
+
+/// The header in which a page sends the percent-encoded `sub` of the user for whom it was made.
+const EXPECTED_USER_HEADER: &str = "grantry-expected-user";
 
 /// Who may call an operation.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,6 +56,13 @@ fn forbidden(description: &str) -> HttpError {
 /// Authenticates the caller, and checks that `access` admits them.
 pub async fn authorize(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
     if matches!(access, ApiAccess::Open | ApiAccess::Registration) {
+        // These operations need no session, but a page of one user must still not act for the next.
+        if request.headers.contains_key(EXPECTED_USER_HEADER)
+            && let Some(user) =
+                browser::signed_in_user(request, request.engine().services.clock.now()).await?
+        {
+            check_expected_user(request, &user)?;
+        }
         return Ok(Principal::default());
     }
     let principal = authenticate(request, access).await?;
@@ -118,7 +129,21 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
             "a write with a cookie must come from this server's own pages, or send X-Requested-With",
         ));
     }
+    check_expected_user(request, &user)?;
     Ok(user_principal(user))
+}
+
+/// Refuses the request of a page that was made for somebody other than the signed-in `user`. All tabs of a browser
+/// share one cookie, so a login in another tab changes for whom an open page would act.
+fn check_expected_user(request: &Request, user: &User) -> Result<(), HttpError> {
+    let Some(expected) = request.headers.get(EXPECTED_USER_HEADER) else { return Ok(()) };
+    if percent_decode(expected.as_bytes()).eq(user.sub().bytes()) {
+        return Ok(());
+    }
+    let HttpError { status, refusal } =
+        forbidden("the page was made for another user than the one who is signed in; reload it");
+    let marker = JsonObject::from_iter([("code".to_owned(), "other_user".into())]);
+    Err(HttpError { status, refusal: refusal.with_fields(marker) })
 }
 
 /// Whether the request is safe from CSRF. Another site cannot forge `Sec-Fetch-Site` or `Origin`. It cannot add

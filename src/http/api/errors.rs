@@ -18,7 +18,9 @@ pub const ERROR_FORMAT: ErrorFormat =
     ErrorFormat { into_response: error_response, fields: ["error", "error_description"] };
 
 fn error_response(error: HttpError) -> Response {
-    let body = json!({"error": "Error", "error_description": error.refusal.description});
+    let mut body = error.refusal.extra.clone();
+    body.insert("error".into(), json!("Error"));
+    body.insert("error_description".into(), json!(error.refusal.description));
     error.attach_to(reply::json(&body))
 }
 

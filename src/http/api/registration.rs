@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use http::{Method, StatusCode};
+use http::{HeaderValue, Method, StatusCode};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::json;
 use warp::reply::Response;
@@ -125,14 +125,31 @@ fn registration_error(error: AdminError) -> HttpError {
         _ => return error.into(),
     };
     let code = ErrorCode::Other(code.into());
-    match &error {
+    let refusal = match &error {
         AdminError::Banned(ban) => {
-            Refusal::new(code, format!("the client is refused: {}", ban.public_message()))
-                .because(&error)
-                .into()
+            Refusal::new(code, format!("the client is refused: {}", ban.public_message())).because(&error)
         }
-        AdminError::FetchFailed(_, cause) => Refusal::new(code, error.to_string()).because(cause).into(),
-        _ => Refusal::new(code, error.to_string()).into(),
+        AdminError::FetchFailed(_, cause) => Refusal::new(code, error.to_string()).because(cause),
+        _ => Refusal::new(code, error.to_string()),
+    };
+    let field = key_at_fault(&error).map(|key| ("field".to_owned(), json!(key)));
+    refusal.with_fields(field.into_iter().collect()).into()
+}
+
+/// The key of the metadata that caused the error, if a single key did.
+fn key_at_fault(error: &AdminError) -> Option<&'static str> {
+    // The description of an error about one key starts with that key and a colon.
+    let description = error.to_string();
+    let first_word = description.split([':', ' ']).next().unwrap_or_default();
+    let mut keys = Registrant::Client.metadata_keys().iter().copied().chain(["scope"]);
+    if let Some(key) = keys.find(|key| *key == first_word) {
+        return Some(key);
+    }
+    match error {
+        AdminError::InvalidRedirect(_) | AdminError::Banned(BanReason::Blacklisted(_)) => {
+            Some("redirect_uris")
+        }
+        _ => None,
     }
 }
 
@@ -280,5 +297,13 @@ fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: 
         body["client_secret"] = secret.into();
         body["client_secret_expires_at"] = 0.into();
     }
-    Ok(reply::json(&body))
+
+    let mut response = reply::json(&body);
+    // `Sunset` (RFC 8594) says when the registration is deleted, unless the client is used before then.
+    if let Some(deadline) = record.unused_until
+        && let Ok(date) = HeaderValue::try_from(deadline.format("%a, %d %b %Y %H:%M:%S GMT"))
+    {
+        response.headers_mut().insert("sunset", date);
+    }
+    Ok(response)
 }

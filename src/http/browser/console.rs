@@ -11,6 +11,7 @@ use super::{
     session::signed_in_user,
 };
 use crate::{
+    config::RegistrationMode,
     http::{
         reply::{HttpError, with_header},
         request::Request,
@@ -24,17 +25,36 @@ use crate::{
 
 /// Serves the shell for any path under `/admin` or `/account`, or redirects to the login page.
 pub async fn shell(request: Request) -> HandlerResult {
-    let request = BrowserRequest::read(request).await?;
+    let mut request = BrowserRequest::read(request).await?;
+    keep_language(&mut request);
     let result = show(&request).await;
     Ok(request.finish(result))
 }
 
-/// The URL of a login that returns to the requested page. An empty `prompt` is left out.
+/// The language of the request's pages, if one of its parameters asks for a language.
+pub fn requested_language(request: &BrowserRequest) -> Option<String> {
+    let is_named =
+        ["language", "ui_locales"].iter().any(|name| request.parameters.all(name).next().is_some());
+    is_named.then(|| request.language())
+}
+
+/// Stores the language that the request asks for in a cookie, or else uses the language in that cookie. The links
+/// between the pages then need not carry it.
+fn keep_language(request: &mut BrowserRequest) {
+    match requested_language(request) {
+        Some(language) => request.cookies.set_language(Some(language)),
+        None => request.parameters = request.parameters.with("ui_locales", request.cookies.language()),
+    }
+}
+
+/// The URL of a login that returns to the requested page. Empty parameters are left out.
 fn login_url(request: &BrowserRequest, prompt: &str) -> String {
     let path = request.http.path();
     let query = request.received.encode();
     let next = if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") };
-    request.link(LOGIN_PATH, &[("next", next.as_str()), ("prompt", prompt)].into_iter().collect())
+    let language = requested_language(request).unwrap_or_default();
+    let parameters = [("next", next.as_str()), ("prompt", prompt), ("ui_locales", language.as_str())];
+    request.link(LOGIN_PATH, &parameters.into_iter().collect())
 }
 
 async fn show(request: &BrowserRequest) -> BrowserResult {
@@ -59,6 +79,9 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
         return Ok(request.redirect(&login_url(request, LOGIN)));
     }
 
+    // A registration can be changed and deleted even after the mode has been closed.
+    let offers_registration = request.engine().settings().registration.mode != RegistrationMode::Closed
+        || request.engine().registry.self_registered_client_count() > 0;
     Ok(request.page(&Page::Console(ConsolePage {
         script: if is_console { "admin" } else { "account" },
         base: request.engine().issuer().path().to_owned(),
@@ -67,7 +90,7 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
         sub: user.sub().to_owned(),
         username: user.username,
         is_admin: has_role,
-        registration: request.engine().settings().registration.mode.to_string(),
+        offers_registration,
     })))
 }
 

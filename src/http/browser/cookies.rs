@@ -1,7 +1,8 @@
-//! Grantry's three kinds of cookie:
+//! Grantry's four kinds of cookie:
 //!
 //! The session cookie has the session's secret. A browser key is a random value to which CSRF tokens and upstream
-//! logins are bound. The known-browser cookie shows which users have signed in with this browser before.
+//! logins are bound. The known-browser cookie shows which users have signed in with this browser before. The
+//! language cookie has the language that the login asked for, which the account page then uses.
 
 use std::sync::OnceLock;
 
@@ -12,6 +13,7 @@ use crate::{crypto::Purpose, http::request::Request, model::random};
 
 /// The most browser keys that are read from one request.
 const MAX_BROWSER_KEYS: usize = 16;
+const LANGUAGE: &str = "language";
 const KNOWN_BROWSER: &str = "known";
 const KNOWN_BROWSER_LIFETIME: Duration = Duration::days(365);
 
@@ -30,6 +32,9 @@ pub struct Cookies {
     new_session: OnceLock<String>,
     known_browser: Option<String>,
     new_known_browser: OnceLock<String>,
+    language: Option<String>,
+    /// The language cookie to set. An empty value removes the cookie.
+    new_language: OnceLock<String>,
 }
 
 impl Cookies {
@@ -49,6 +54,7 @@ impl Cookies {
         let mut session = None;
         let mut browser_keys = Vec::new();
         let mut known_browser = None;
+        let mut language = None;
         for line in request.headers.get_all(header::COOKIE) {
             for cookie in Cookie::split_parse(String::from_utf8_lossy(line.as_bytes()))
                 .flatten()
@@ -56,6 +62,7 @@ impl Cookies {
             {
                 match cookie.name().strip_prefix(&prefix) {
                     Some("session") => session = session.or_else(|| Some(cookie.value().to_owned())),
+                    Some(LANGUAGE) => language = Some(cookie.value().to_owned()),
                     Some(KNOWN_BROWSER) if known_browser.is_none() => {
                         known_browser = Some(cookie.value().to_owned());
                     }
@@ -78,6 +85,8 @@ impl Cookies {
             new_session: OnceLock::new(),
             known_browser,
             new_known_browser: OnceLock::new(),
+            language,
+            new_language: OnceLock::new(),
         }
     }
 
@@ -91,6 +100,7 @@ impl Cookies {
 
     pub fn remove_session(&self) {
         self.set_session(String::new());
+        self.set_language(None);
     }
 
     /// The known-browser cookie, or an empty string if the browser sent none.
@@ -100,6 +110,17 @@ impl Cookies {
 
     pub fn set_known_browser(&self, value: String) {
         self.new_known_browser.get_or_init(|| value);
+    }
+
+    pub fn language(&self) -> Option<&str> {
+        self.language.as_deref()
+    }
+
+    /// Sets the language cookie. `None` removes it.
+    pub fn set_language(&self, language: Option<String>) {
+        if language != self.language {
+            self.new_language.get_or_init(|| language.unwrap_or_default());
+        }
     }
 
     /// A browser key from the request, or else a new browser key that the response will set.
@@ -121,6 +142,9 @@ impl Cookies {
         }
         if let Some(secret) = self.new_session.get() {
             self.append(headers, "session", secret, secret.is_empty().then_some(Duration::ZERO));
+        }
+        if let Some(language) = self.new_language.get() {
+            self.append(headers, LANGUAGE, language, language.is_empty().then_some(Duration::ZERO));
         }
         if let Some(value) = self.new_known_browser.get() {
             self.append(headers, KNOWN_BROWSER, value, Some(KNOWN_BROWSER_LIFETIME));

@@ -64,6 +64,7 @@ pub async fn complete(
     let secret =
         request.directory().open_session(&mut login, request.cookies.session_secret(), device).await?;
     request.cookies.set_session(secret);
+    request.cookies.set_language(super::console::requested_language(request));
     tracing::info!(request_id = caller.request_id, user = login.user.sub(), ip = %caller.ip, "signed in");
 
     match authorization {

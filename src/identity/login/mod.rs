@@ -66,6 +66,8 @@ pub struct Login {
     pub session_id: Option<String>,
     /// The digest under which the session is stored.
     pub session_key: Option<Digest>,
+    /// The `User-Agent` with which the session was opened.
+    pub user_agent: Option<String>,
     /// The `acr` that an upstream provider confirmed, as that provider spells it.
     pub upstream_acr: Option<String>,
 }
@@ -80,6 +82,7 @@ impl Login {
             is_fresh: true,
             session_id: None,
             session_key: None,
+            user_agent: None,
             upstream_acr: None,
         }
     }

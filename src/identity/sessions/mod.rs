@@ -27,6 +27,7 @@ impl UserDirectory<'_> {
             self.end_session(old).await?;
         }
 
+        login.user_agent.clone_from(&device.user_agent);
         let secret = random::secret();
         let session = StoredSession {
             public_id: random::id(),
@@ -79,6 +80,7 @@ impl UserDirectory<'_> {
             is_fresh: false,
             session_id: Some(session.public_id),
             session_key: Some(key),
+            user_agent: session.device.user_agent,
             upstream_acr: session.upstream_acr,
         }))
     }

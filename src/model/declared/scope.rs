@@ -1,6 +1,6 @@
 //! Scopes: the declared and the built-in ones, and how a requested name resolves to one.
 
-use std::{collections::BTreeMap, fmt, num::NonZero};
+use std::{collections::BTreeMap, fmt, num::NonZero, sync::Arc};
 
 use schemars::JsonSchema;
 use serde::{
@@ -97,6 +97,22 @@ impl Scope {
             )),
             ..Self::default()
         })
+    }
+
+    /// Completes the declaration of a built-in scope with the built-in icon, and with the built-in description in
+    /// each language that it lacks. Any other scope is returned unchanged.
+    pub fn with_built_in_texts(self: Arc<Self>) -> Arc<Self> {
+        let Some(built_in) = Self::built_in().find(|scope| scope.name == self.name) else { return self };
+        let mut scope = Arc::unwrap_or_clone(self);
+        scope.icon = scope.icon.or(built_in.icon);
+        scope.description = match (scope.description, built_in.description) {
+            (Some(Localized::ByLanguage(declared)), Some(Localized::ByLanguage(mut texts))) => {
+                texts.extend(declared);
+                Some(Localized::ByLanguage(texts))
+            }
+            (declared, built_in) => declared.or(built_in),
+        };
+        Arc::new(scope)
     }
 
     /// Finds the declared scope that `name` refers to, either exactly or as a structured scope with a value. An exact

@@ -19,6 +19,10 @@ pub struct GrantTerms {
     /// The id under which this client knows the user's session.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sid: Option<String>,
+    /// The `User-Agent` of the session in which the user allowed the grant. It is stored because the grant may
+    /// outlive that session.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub user_agent: Option<String>,
     /// The user's pairwise subject. It is stored so that a later change of the client's sector cannot link the user's
     /// two subjects.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -62,6 +66,7 @@ impl GrantTerms {
             auth_time,
             acr: None,
             sid: None,
+            user_agent: None,
             pairwise_sub: None,
             asked_claims: RequestedClaims::default(),
             user_attributes: BTreeMap::new(),

@@ -101,6 +101,7 @@ impl AuthorizationRequest {
         let mut terms = GrantTerms {
             acr: self.matching_acr(login).or(login.acrs().next()).cloned(),
             pairwise_sub: self.subjects.pairwise_sub(user),
+            user_agent: login.user_agent.clone(),
             asked_claims: RequestedClaims { scopes: claim_scopes, ..params.claims.clone() },
             code: params.response_type.code.then(|| self.code_terms(&scopes)),
             ..GrantTerms::new(scopes, params.resources.clone(), login.auth_time)

@@ -1,11 +1,15 @@
+// The account page: its menu and its routes.
 import { applications } from "./account/applications.js";
-import { start } from "./lib/frame.js";
 import { logins } from "./account/logins.js";
 import { registration } from "./account/registration.js";
+import { start } from "./lib/frame.js";
+import { t } from "./lib/messages.js";
 
-const canRegister = document.body.dataset.registration !== "closed";
+const REGISTRATION_PATH = "/account/register";
 
-await start(
-  { Applications: "/account", Logins: "/account/logins", ...(canRegister && { Register: "/account/register" }) },
-  { "/account": applications, "/account/logins": logins, ...(canRegister && { "/account/register": registration }) },
-);
+const sections = { [t("account-menu-applications")]: "/account", [t("account-menu-logins")]: "/account/logins" };
+if ("offersRegistration" in document.body.dataset || location.pathname.endsWith(REGISTRATION_PATH)) {
+  sections[t("account-menu-register")] = REGISTRATION_PATH;
+}
+
+await start(sections, { "/account": applications, "/account/logins": logins, [REGISTRATION_PATH]: registration });

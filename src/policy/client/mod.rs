@@ -12,7 +12,8 @@ pub use invalidation::{Invalidation, has_new_redirect_destinations};
 pub use key_table::{BlankValue, CLIENT_KEYS, TeamAccess, client_metadata_keys, resource_metadata_keys};
 pub use profile::check_grant_attributes;
 pub use redirect::{
-    OUT_OF_BAND_REDIRECT_URI, redirect_destination, redirect_destinations, redirect_matches, web_origin,
+    OUT_OF_BAND_REDIRECT_URI, is_forbidden_http_redirect, redirect_destination, redirect_destinations,
+    redirect_matches, web_origin,
 };
 
 use super::{

@@ -89,13 +89,19 @@ fn check_redirect_uri(
             "use another URI, or remove that blacklist entry",
         );
     }
-    if url.scheme() == "http" && !is_loopback(&url) && !client.legacy.contains(&LegacyOption::HttpRedirect) {
+    if is_forbidden_http_redirect(client, uri) {
         return refuse(
             "uses http, so it would carry codes unencrypted",
             "use https, or give the client `legacy: [http_redirect]`",
         );
     }
     None
+}
+
+/// Whether the URI uses http outside loopback, and the client has no `legacy` option that allows that.
+pub fn is_forbidden_http_redirect(client: &Client, uri: &str) -> bool {
+    let is_unencrypted = Url::parse(uri).is_ok_and(|url| url.scheme() == "http" && !is_loopback(&url));
+    is_unencrypted && !client.legacy.contains(&LegacyOption::HttpRedirect)
 }
 
 /// Whether the URI is like `https:path`. A browser reads that as relative to the current page, but the URL parser

@@ -1,6 +1,6 @@
 //! The security headers, escaping, languages and branding of the HTML pages.
 
-use std::fs;
+use std::{collections::BTreeSet, fs};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 
@@ -85,6 +85,39 @@ fn the_language_comes_from_the_parameter_or_else_ui_locales_or_else_the_browser(
             },
         );
     }
+}
+
+#[test]
+fn the_account_page_keeps_the_language_of_the_login_and_the_console_stays_english() {
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let language_of = |path: &str| browser.open(path).attributes("html", "lang");
+    LoginServer::authorize(&browser, "alice", &[("ui_locales", "nl")]);
+    assert_eq!(language_of("/account"), ["nl"]);
+    assert_eq!(language_of("/admin"), ["en"]);
+    assert_eq!(language_of("/account/logins"), ["nl"]);
+
+    browser.sign_in(&browser.open("/login?prompt=login"), "bob");
+    assert_eq!(language_of("/account"), ["en"]);
+    assert_eq!(language_of("/account?ui_locales=nl"), ["nl"]);
+    assert_eq!(language_of("/account/logins"), ["nl"]);
+}
+
+#[test]
+fn the_scripts_use_exactly_the_messages_that_english_has_for_them() {
+    let id = regex::Regex::new(r#"(?m)(?:"|^)((?:account|console)-[a-z-]+)(?:"| = )"#).unwrap();
+    let ids_in = |path: std::path::PathBuf| -> Vec<String> {
+        let text = fs::read_to_string(path).unwrap();
+        id.captures_iter(&text).map(|found| found[1].to_owned()).collect()
+    };
+    let mut used = BTreeSet::from_iter(ids_in(checkout("src/pages/templates/console.html")));
+    used.extend(ids_in(checkout("src/pages/console/account.js")));
+    for folder in ["src/pages/console/account", "src/pages/console/lib"] {
+        for entry in fs::read_dir(checkout(folder)).unwrap() {
+            used.extend(ids_in(entry.unwrap().path()));
+        }
+    }
+    assert_eq!(used, BTreeSet::from_iter(ids_in(checkout("src/pages/languages/en.ftl"))));
 }
 
 #[test]

@@ -11,7 +11,7 @@ use std::{collections::HashMap, sync::Arc};
 use crate::{
     admin::{AdminError, AdminResult},
     identity::{User, password_has_changed},
-    model::{GrantAttribute, MASK, TokenKind},
+    model::{GrantAttribute, MASK, Timestamp, TokenKind},
     oauth::{Engine, ancestors_are_valid, refresh_expiry},
     registry::RegisteredClient,
     store::{LiveToken, RecordBinding, StoreError, StoredGrant, TokenId},
@@ -30,6 +30,20 @@ pub struct ActiveGrant {
 }
 
 impl ActiveGrant {
+    /// When a token of the grant was last issued or used.
+    pub fn last_used(&self) -> Timestamp {
+        self.tokens.iter().filter_map(|token| token.used_at).fold(self.grant.renewed_at, Timestamp::max)
+    }
+
+    /// The grant's attributes as its user may see them, with a mask in place of each sensitive value.
+    pub fn masked_attributes(&self) -> Vec<GrantAttribute> {
+        let mut attributes = self.grant.attributes.clone();
+        for attribute in attributes.iter_mut().filter(|attribute| attribute.sensitive) {
+            attribute.value = MASK.into();
+        }
+        attributes
+    }
+
     pub fn audit_event(&self, engine: &Engine, by: &Actor, action: &str) -> AuditEvent {
         by.event(action, &self.client.client_id, engine.services.clock.now())
             .detail(format!("grant {}", self.grant.public_id))
@@ -163,6 +177,11 @@ pub async fn edit_grant(
                 // user guess it.
                 Some(attribute) if value == if attribute.sensitive { MASK } else { &attribute.value } => {}
                 Some(attribute) if attribute.readonly => return refuse("is read-only"),
+                Some(attribute) if attribute.sensitive && looks_like_edited_mask(value) => {
+                    return refuse(
+                        "looks like its mask; send the whole new value, or leave the attribute out",
+                    );
+                }
                 Some(_) if value.chars().count() > GrantAttribute::MAX_LENGTH => {
                     return refuse("is longer than 256 characters");
                 }
@@ -180,6 +199,11 @@ pub async fn edit_grant(
         }
     }
     Err(StoreError::Conflict.into())
+}
+
+/// Whether `value` is what remains of the mask after somebody typed in it or deleted a part, as in `*******5`.
+fn looks_like_edited_mask(value: &str) -> bool {
+    value.contains("***") || value == "**" || value == "*"
 }
 
 /// Finds the user's grant that contains the token `id`, which must be of one of `kinds`.

@@ -1,39 +1,23 @@
-//! The signed-in user's authorized applications and sessions, for the account page.
+//! `/api/sessions`: the browsers in which the user is signed in.
 
 use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation};
 use crate::{
-    admin::{
-        AdminError,
-        users::applications::{self, AuthorizedApplication},
+    admin::AdminError,
+    http::{
+        api::{access::ApiAccess, call::ApiCall, list, operation::ApiOperation},
+        browser, reply,
+        route::HandlerResult,
     },
-    http::{browser, reply, route::HandlerResult},
     identity::User,
     model::{Digest, Timestamp},
     oauth::Engine,
 };
 
 pub fn operations() -> Vec<ApiOperation> {
-    const WITHDRAW: &str = "Withdraw all approvals, grants and tokens from an application";
     vec![
-        ApiOperation::new(
-            Method::GET,
-            "/api/applications",
-            ApiAccess::User,
-            "List the clients that can use the user's account",
-            list,
-        )
-        .with_response_schema::<Vec<AuthorizedApplication>>(),
-        ApiOperation::new(
-            Method::DELETE,
-            "/api/applications/{client_id}",
-            ApiAccess::User,
-            WITHDRAW,
-            withdraw,
-        ),
         ApiOperation::new(
             Method::GET,
             "/api/sessions",
@@ -52,24 +36,8 @@ pub fn operations() -> Vec<ApiOperation> {
     ]
 }
 
-async fn list(call: ApiCall) -> HandlerResult {
-    let applications = applications::list(call.engine(), call.user()).await?;
-    list::array(call, |_, mut list| async move {
-        for application in applications {
-            list.push(application).await?;
-        }
-        Ok(list)
-    })
-    .await
-}
-
-async fn withdraw(call: ApiCall) -> HandlerResult {
-    applications::withdraw(call.engine(), call.user(), &call.path_parameter, &call.actor()).await?;
-    Ok(reply::empty(StatusCode::OK))
-}
-
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "Login")]
+#[schemars(rename = "Session")]
 struct SessionBody {
     sid: String,
     /// Whether this is the session of the request's own cookie.
@@ -152,7 +120,7 @@ async fn find_session(call: &ApiCall) -> Result<SessionBody, AdminError> {
             return Ok(session);
         }
     }
-    Err(AdminError::NotFound("login"))
+    Err(AdminError::NotFound("session"))
 }
 
 async fn end_session(call: ApiCall) -> HandlerResult {

@@ -15,7 +15,7 @@ use crate::{
         reply,
         route::HandlerResult,
     },
-    model::{GrantAttribute, MASK, Timestamp, TokenKind},
+    model::{GrantAttribute, Timestamp, TokenKind},
     store::{LiveToken, UserItemKind},
 };
 
@@ -81,10 +81,9 @@ struct AttributeEdit {
 }
 
 impl From<ActiveGrant> for GrantBody {
-    fn from(ActiveGrant { grant, client, tokens }: ActiveGrant) -> Self {
-        let mask = |attribute: GrantAttribute| {
-            if attribute.sensitive { GrantAttribute { value: MASK.into(), ..attribute } } else { attribute }
-        };
+    fn from(active: ActiveGrant) -> Self {
+        let attributes = active.masked_attributes();
+        let ActiveGrant { grant, client, tokens } = active;
         let mut tokens: Vec<_> = tokens.iter().filter(|token| token.kind != TokenKind::Id).collect();
         // Refresh tokens come first.
         tokens.sort_by_key(|token| token.kind != TokenKind::Refresh);
@@ -94,7 +93,7 @@ impl From<ActiveGrant> for GrantBody {
             client_id: client.client_id.clone(),
             client_name: client.display_name().to_owned(),
             tokens: tokens.into_iter().map(GrantToken::from).collect(),
-            attributes: grant.attributes.into_iter().map(mask).collect(),
+            attributes,
         }
     }
 }

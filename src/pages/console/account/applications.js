@@ -1,96 +1,141 @@
-// The user's grants, approvals and tokens, grouped by application.
-import { button, dangerButton, finish } from "../lib/actions.js";
+// The applications that have access to the user's account, each with its grants and approvals.
 import { call, get } from "../lib/api.js";
 import { card, empty, heading, note, table } from "../lib/blocks.js";
 import { h, outsideLink } from "../lib/dom.js";
-import { form, textField } from "../lib/form.js";
-import { badge, chips, code, count, lines, time } from "../lib/format.js";
+import { badge, chips, code, time } from "../lib/format.js";
+import { language, locale, richMessage, t } from "../lib/messages.js";
+import { grantSection } from "./grants.js";
+import { keyed, liveList, removalButton } from "./live-list.js";
 
-function removal(label, path, name, confirmation, done) {
-  return dangerButton(label, { ...confirmation, name }, async () => {
-    await call("DELETE", path);
-    finish(done);
+/**
+ * @import { Cells, Schemas } from "../../types.js"
+ * @import { Application, Grant } from "./grants.js"
+ * @import { Perform } from "./live-list.js"
+ */
+
+/** @typedef {Schemas["ApprovedSite"]} Approval */
+/** @typedef {{ application: Application, grants: Grant[], approvals: Approval[] }} Access What one application has. */
+
+/**
+ * Loads the applications in the order of their names, which no action changes. Each has its newest grant first.
+ * @returns {Promise<Access[]>}
+ */
+async function loadAccess() {
+  const [all, grants, approvals] = await Promise.all([
+    get("/api/applications", { query: { language } }),
+    get("/api/account/grants"),
+    get("/api/approved"),
+  ]);
+  all.sort((left, right) => left.name.localeCompare(right.name, locale) || left.client_id.localeCompare(right.client_id));
+
+  /** @type {Map<string, Access>} */
+  const byClient = new Map(all.map((application) => [application.client_id, { application, grants: [], approvals: [] }]));
+  for (const grant of grants.reverse()) byClient.get(grant.client_id)?.grants.push(grant);
+  for (const approval of approvals) byClient.get(approval.clientId)?.approvals.push(approval);
+  return [...byClient.values()];
+}
+
+/**
+ * @param {Access} access
+ * @param {Perform} perform
+ */
+function approvalSection({ application, approvals }, perform) {
+  const values = { application: application.name };
+  const forgetting = {
+    label: t("account-forget"),
+    name: t("account-approval-name", values),
+    question: t("account-forget-question"),
+    consequence: t("account-forget-effect", values),
+    done: t("account-forgotten"),
+  };
+  /** @param {Approval} approval */
+  const forgetButton = ({ id }) =>
+    keyed(`forget ${id}`, removalButton(perform, forgetting, () => call("delete", "/api/approved/{id}", { parameters: { id } })));
+
+  /** @type {Cells<Approval>} */
+  const cells = {
+    [t("account-approved")]: ({ creationDate, whitelistedSite }) =>
+      whitelistedSite ? richMessage("account-approved-by-organisation", { time: time(creationDate) }) : time(creationDate),
+    [t("account-scopes")]: (approval) => chips(approval.allowedScopes),
+    Actions: (approval) => !approval.whitelistedSite && forgetButton(approval),
+  };
+  return h("section.approval", h("h3", t("account-approval")), table(cells, approvals));
+}
+
+/**
+ * @param {Application} application
+ * @param {Perform} perform
+ */
+function withdrawButton(application, perform) {
+  let afterwards = t("account-withdraw-asks");
+  if (application.whitelisted) afterwards = t("account-withdraw-whitelisted");
+  if (application.unattended) afterwards = t("account-withdraw-unattended");
+  const texts = {
+    label: t("account-withdraw"),
+    name: application.name,
+    question: t("account-withdraw-question", { application: application.name }),
+    consequence: `${t("account-withdraw-effect")} ${afterwards}`,
+    done: t("account-withdrawn", { application: application.name }),
+  };
+  const withdraw = () => call("delete", "/api/applications/{client_id}", { parameters: { client_id: application.client_id } });
+  return keyed(`withdraw ${application.client_id}`, removalButton(perform, texts, withdraw));
+}
+
+/**
+ * Why the application's tokens do not work, as a word and as a sentence. It is null if they do.
+ * @param {Access} access
+ */
+function inactivity({ application, grants }) {
+  if (application.suspended) return { word: t("account-suspended"), sentence: t("account-suspended-hint") };
+  const isSwitchedOff = grants.length > 0 && grants.every((grant) => !grant.enabled);
+  return isSwitchedOff ? { word: t("account-grant-off"), sentence: t("account-all-off-hint") } : null;
+}
+
+/** @param {Application} application */
+function abilities(application) {
+  const items = Object.entries(application.scopes).map(([scope, description]) => {
+    if (!description) return h("li", code(scope));
+    // The description of a structured scope does not have its value.
+    return h("li", description, scope.includes(":") && [" ", h("span.soft", code(scope))]);
   });
+  return h("ul.abilities", items.length ? items : h("li", t("account-knows-you")));
 }
 
-function attributes(grant, path) {
-  const editable = grant.attributes.filter((attribute) => !attribute.readonly);
-  const fields = Object.fromEntries(editable.map((attribute, index) => [index, textField(attribute.name, attribute.value, { errorPattern: { test: (text) => text.includes(`'${attribute.name}'`) } })]));
-  const save = async (typed) => {
-    await call("PUT", path, { body: { attributes: editable.map(({ name }, index) => ({ name, value: typed[index] ?? "" })) } });
-    finish("Saved.");
-  };
-  return [lines(grant.attributes.map((attribute) => `${attribute.name}: ${attribute.value}`)), editable.length > 0 && h("details", h("summary", "Edit"), form(fields, "Save", save))];
-}
-
-function grants(name, all) {
-  const path = (grant) => `/api/grants/${encodeURIComponent(grant.id)}`;
-  const turn = (grant) => async () => {
-    await call("PUT", path(grant), { body: { isEnabled: !grant.isEnabled } });
-    finish(grant.isEnabled ? "Its tokens do not work until you switch it on." : "Its tokens work again.");
-  };
-  const ending = { question: "End this grant?", consequence: `${name} loses the tokens of this sign-in for good. Its other grants stay.` };
-  const cells = {
-    Grant: (grant) => badge(grant.isEnabled ? "on" : "off"),
-    "Last used": (grant) => time(grant.tokens.map((token) => token.lastUsed).sort().at(-1)),
-    ...(all.some((grant) => grant.attributes.length) && { Attributes: (grant) => attributes(grant, path(grant)) }),
-    Actions: (grant) => h("div.actions", button(grant.isEnabled ? "Switch off" : "Switch on", turn(grant), ".small", `a grant of ${name}`), removal("End", path(grant), `a grant of ${name}`, ending, "The grant is ended.")),
-  };
-  return all.length > 0 && [h("h3", "Grants"), note("One for each time that you let it in."), table(cells, all)];
-}
-
-function approvals(name, all) {
-  const forgetting = { question: "Forget this approval?", consequence: `${name} has to ask you again at your next sign-in. The tokens that it has go on working.` };
-  const cells = {
-    Approved: (approval) => [time(approval.creationDate), approval.whitelistedSite && " by your organisation"],
-    Scopes: (approval) => chips(approval.allowedScopes),
-    Actions: (approval) => !approval.whitelistedSite && removal("Forget", `/api/approved/${approval.id}`, `the approval of ${name}`, forgetting, "The approval is forgotten."),
-  };
-  return all.length > 0 && [h("h3", "Remembered approval"), table(cells, all)];
-}
-
-function tokens(name, all) {
-  const confirmation = (token) => ({
-    question: "Revoke this token?",
-    consequence: token.list === "refresh" ? `${name} loses it, and the access tokens that came with it.` : `${name} can no longer use it. With a refresh token it can get a new one.`,
-  });
-  const isIdToken = (token) => token.scopes[0] === "id-token";
-  const cells = {
-    Token: (token) => (isIdToken(token) ? "ID" : token.list),
-    Scopes: (token) => !isIdToken(token) && chips(token.scopes),
-    Expires: (token) => time(token.expiration),
-    Actions: (token) => removal("Revoke", `/api/tokens/${token.list}/${token.id}`, `a token of ${name}`, confirmation(token), "The token is revoked."),
-  };
-  return all.length > 0 && [h("h3", "Tokens"), table(cells, all)];
-}
-
-function application(app, accessLists) {
-  const { name, client_id: id } = app;
-  const [itsGrants, itsApprovals, itsTokens] = accessLists.map((list) => list.filter((item) => item.clientId === id));
-  let afterwards = "To get in again, it has to ask you.";
-  if (app.whitelisted) afterwards = "Your organisation trusts it, so it gets in again if you sign in to it.";
-  if (app.unattended) afterwards = "Your organisation lets it act for you, so it may get in again without asking.";
-  const withdraw = async () => {
-    await call("DELETE", `/api/applications/${encodeURIComponent(id)}`);
-    finish(`${name} has no access any more.`);
-  };
-  const confirmation = { question: `Withdraw ${name}?`, consequence: `It loses its access to your account, and its tokens stop working. ${afterwards}` };
-  const scopes = Object.entries(app.scopes).map(([scope, text]) => h("li", text ?? code(scope), text && scope.includes(":") && [" ", h("span.soft", code(scope))]));
+/**
+ * @param {Access} access
+ * @param {Perform} perform
+ */
+function applicationCard(access, perform) {
+  const { application, grants, approvals } = access;
+  const inactive = inactivity(access);
+  const title = h("div.title", h("h2", application.name), inactive && badge(inactive.word, "warn"));
+  const lastUsed = richMessage("account-last-used", { time: time(application.last_used) });
+  const website = application.client_uri && [" · ", outsideLink(application.client_uri)];
+  const tokenCount = grants.reduce((sum, grant) => sum + grant.tokens.length, 0);
+  const details = h(
+    "details",
+    h("summary", t("account-details", { grants: grants.length, tokens: tokenCount })),
+    grants.map((grant) => grantSection(application, grant, perform)),
+    approvals.length > 0 && approvalSection(access, perform),
+  );
   return card(
     null,
-    h("div.heading", h("div", h("h2", name), note("Last used ", time(app.last_used), app.client_uri && [" · ", outsideLink(app.client_uri)])), dangerButton("Withdraw", { ...confirmation, name }, withdraw)),
-    app.suspended && h("p.hint", "It is suspended. Unless you withdraw it, it gets its access back when that ends."),
-    h("ul.abilities", scopes.length ? scopes : h("li", "Know who you are")),
-    h("details", h("summary", `${count(itsGrants.length, "grant")}, ${count(itsTokens.length, "token")}`), grants(name, itsGrants), approvals(name, itsApprovals), tokens(name, itsTokens)),
+    h("div.heading", h("div", title, note(lastUsed, website)), withdrawButton(application, perform)),
+    inactive && h("p.hint", inactive.sentence),
+    abilities(application),
+    grants.length + approvals.length > 0 && keyed(`details ${application.client_id}`, details),
   );
 }
 
+/**
+ * @param {Access[]} all
+ * @param {Perform} perform
+ */
+function applicationCards(all, perform) {
+  if (!all.length) return card(null, empty(t("account-applications-none")));
+  return all.map((access) => applicationCard(access, perform));
+}
+
 export async function applications() {
-  const tokensIn = async (list) => (await get(`/api/tokens/${list}`, { reveal: "false" })).map((token) => ({ ...token, list }));
-  const [all, granted, approved, refresh, access] = await Promise.all([get("/api/applications"), get("/api/grants"), get("/api/approved"), tokensIn("refresh"), tokensIn("access")]);
-  const accessLists = [granted.grants, approved, [...refresh, ...access]];
-  return [
-    heading("Your applications", { lead: "These can use your account." }),
-    all.length ? all.map((app) => application(app, accessLists)) : card(null, empty("No application can use your account.")),
-  ];
+  return [heading(t("account-applications"), { lead: t("account-applications-lead") }), await liveList(loadAccess, applicationCards)];
 }

@@ -1,36 +1,60 @@
-import { dangerButton, finish } from "../lib/actions.js";
+// The browsers in which the user is signed in.
+import { dangerButton } from "../lib/actions.js";
 import { call, get } from "../lib/api.js";
 import { card, heading, table } from "../lib/blocks.js";
 import { h } from "../lib/dom.js";
 import { badge, time } from "../lib/format.js";
+import { t } from "../lib/messages.js";
+import { forgetAll } from "../lib/storage.js";
+import { browserName } from "./browsers.js";
+import { keyed, liveList } from "./live-list.js";
 
-// The order matters: a user agent string also names the browsers that follow its own here.
-const BROWSERS = { Edge: /Edg\w*\//, Opera: /OPR\//, Firefox: /Firefox\/|FxiOS/, Chrome: /Chrome\/|CriOS/, Safari: /Safari\// };
-const SYSTEMS = { Android: /Android/, iOS: /iPhone|iPad/, Windows: /Windows/, macOS: /Mac OS/, ChromeOS: /CrOS/, Linux: /Linux/ };
+/**
+ * @import { Cells, Schemas } from "../../types.js"
+ * @import { Perform } from "./live-list.js"
+ */
 
-function device(agent) {
-  const known = [BROWSERS, SYSTEMS].map((patterns) => Object.keys(patterns).find((name) => patterns[name].test(agent)));
-  return known.filter(Boolean).join(" on ") || agent || "An unknown browser";
+/**
+ * @param {Schemas["Session"]} session
+ * @param {Perform} perform
+ */
+function signOutButton(session, perform) {
+  const browser = browserName(session.user_agent);
+  const effect = t("account-sign-out-effect");
+  const confirmation = {
+    name: browser,
+    question: t("account-sign-out-question", { browser }),
+    consequence: session.current ? `${t("account-sign-out-own")} ${effect}` : effect,
+  };
+  const end = () => call("delete", "/api/sessions/{sid}", { parameters: { sid: session.sid } });
+  const signOut = async () => {
+    if (!session.current) return perform(end, t("account-signed-out", { browser }));
+    await end();
+    forgetAll();
+    location.reload();
+  };
+  return keyed(session.sid, dangerButton(t("account-sign-out"), confirmation, signOut));
 }
 
-function signOut(login) {
-  const name = device(login.user_agent);
-  const consequence = `${login.current ? "This is the browser that you are using. " : ""}It has to sign in again, and the applications that ask for it are told. Their tokens end, except those with offline access.`;
-  return dangerButton("Sign out", { question: `Sign out ${name}?`, consequence, name }, async () => {
-    await call("DELETE", `/api/sessions/${encodeURIComponent(login.sid)}`);
-    finish(`${name} is signed out.`);
-  });
+/**
+ * @param {Schemas["Session"][]} sessions
+ * @param {Perform} perform
+ */
+function sessionTable(sessions, perform) {
+  /** @type {Cells<Schemas["Session"]>} */
+  const cells = {
+    [t("account-browser")]: (session) => [
+      browserName(session.user_agent),
+      session.current && [" ", badge(t("account-this-browser"), "good")],
+      h("div.soft", session.ip),
+    ],
+    [t("account-signed-in")]: (session) => time(session.created_at),
+    [t("account-session-ends")]: (session) => time(session.expires_at),
+    Actions: (session) => signOutButton(session, perform),
+  };
+  return card(null, table(cells, sessions, t("account-logins-none")));
 }
 
 export async function logins() {
-  const cells = {
-    Browser: (login) => [device(login.user_agent), " ", login.current && badge("this one", "good"), h("div.soft", login.ip)],
-    "Signed in": (login) => time(login.created_at),
-    Ends: (login) => time(login.expires_at),
-    Actions: signOut,
-  };
-  return [
-    heading("Your logins", { lead: "The browsers in which you are signed in." }),
-    card(null, table(cells, await get("/api/sessions"), "Your organisation's gateway signs you in, so there are none here.")),
-  ];
+  return [heading(t("account-logins"), { lead: t("account-logins-lead") }), await liveList(() => get("/api/sessions"), sessionTable)];
 }

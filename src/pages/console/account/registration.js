@@ -1,81 +1,115 @@
-// Dynamic registration (RFC 7591, RFC 7592) of a client or a protected resource.
+// The pages of dynamic registration: the choice, a new registration, and an existing one.
 import { copyable, dangerButton, finish } from "../lib/actions.js";
-import { call } from "../lib/api.js";
+import { ApiError, get } from "../lib/api.js";
 import { card, columns, facts, heading, linkButton, note } from "../lib/blocks.js";
-import { checkField, choicesField, form, linesField, selectField, textField, wordsField } from "../lib/form.js";
-import { chips } from "../lib/format.js";
-import { show } from "../lib/frame.js";
+import { h, pageParameter } from "../lib/dom.js";
+import { explain } from "../lib/errors.js";
+import { selectField, textField } from "../lib/fields.js";
+import { form } from "../lib/form.js";
+import { chips, exactTime } from "../lib/format.js";
+import { language, richMessage, t } from "../lib/messages.js";
+import { open, read, recallCredentials, remove } from "./registration-api.js";
+import { editRegistrationForm, newRegistrationForm, pathOf } from "./registration-form.js";
 
-const BACK = ["Register", "/account/register"];
-const KINDS = { register: "A client", resource: "A protected resource" };
-const GRANTS = ["authorization_code", "refresh_token", "client_credentials"];
-const READ_ONLY = ["registration_access_token", "registration_client_uri", "client_id_issued_at", "client_secret_expires_at", "client_secret"];
+/**
+ * @import { ValuesOf } from "../../types.js"
+ * @import { Credentials, Kind } from "./registration-api.js"
+ * @import { Options } from "./registration-form.js"
+ */
 
-function metadataFields(kind, old) {
-  const ofClient = {
-    redirect_uris: linesField("Redirect URIs", old.redirect_uris, { hint: "One on each line.", errorPattern: /redirect|blacklist/ }),
-    grant_types: choicesField("Grant types", old.grant_types ?? GRANTS.slice(0, 2), GRANTS, { errorPattern: /^grant_types/ }),
-    isPublic: checkField("It cannot keep a secret", old.token_endpoint_auth_method === "none", { hint: "As in a browser or on a phone. It then needs PKCE.", errorPattern: /^token_endpoint_auth_method/ }),
+const PATH = "/account/register";
+/** @type {[string, string]} */
+const BACK = [t("account-menu-register"), PATH];
+
+const loadOptions = () => get("/api/account/registration-options", { query: { language } });
+
+/**
+ * @param {string | null} text
+ * @returns {Kind}
+ */
+const kindOf = (text) => (text === "resource" ? "resource" : "register");
+
+/**
+ * @param {Credentials} credentials
+ * @param {string | undefined} secret
+ */
+function credentialsCard({ id, token }, secret) {
+  const values = {
+    [t("account-client-id")]: copyable(id),
+    [t("account-secret")]: secret && copyable(secret),
+    [t("account-registration-token")]: copyable(token),
   };
-  return {
-    client_name: textField("Name", old.client_name, { required: true, errorPattern: /^client_name/ }),
-    client_uri: textField("Website", old.client_uri, { errorPattern: /^client_uri/ }),
-    scope: wordsField("Scopes", old.scope?.split(" "), { hint: "Separated by spaces. Those that are not open to registration are left out.", errorPattern: /^scope/ }),
-    ...(kind === "register" && ofClient),
-  };
+  return card(t("account-credentials"), note(t("account-credentials-hint")), facts(values));
 }
 
-function metadata({ scope, isPublic, ...typed }, old) {
-  const kept = Object.entries(old).filter(([key]) => !READ_ONLY.includes(key));
-  const method = old.token_endpoint_auth_method === "none" ? null : old.token_endpoint_auth_method;
-  return { ...Object.fromEntries(kept), ...typed, scope: scope.join(" "), token_endpoint_auth_method: isPublic ? "none" : method };
+/**
+ * @param {Credentials} credentials
+ * @param {string} name
+ */
+function deleteButton(credentials, name) {
+  const confirmation = { question: t("account-delete-question", { name }), consequence: t("account-delete-effect") };
+  return dangerButton(t("account-delete"), confirmation, async () => {
+    await remove(credentials);
+    await finish(t("account-deleted", { name }), PATH);
+  });
 }
 
-function registered(client) {
-  const credentials = {
-    "Client ID": copyable(client.client_id),
-    Secret: client.client_secret && copyable(client.client_secret),
-    "Registration token": copyable(client.registration_access_token),
-    Scopes: client.scope ? chips(client.scope.split(" ")) : "none",
+/** @param {Credentials} credentials */
+async function existingRegistration(credentials) {
+  try {
+    const [{ stored, unusedUntil }, options] = await Promise.all([read(credentials), loadOptions()]);
+    const name = stored.client_name ?? credentials.id;
+    return [
+      heading(name, { back: BACK, actions: [deleteButton(credentials, name)] }),
+      Boolean(credentials.leftOut?.length) && h("p.hint", richMessage("account-left-out", { names: chips(credentials.leftOut) })),
+      unusedUntil && h("p.hint", richMessage("account-unused", { date: exactTime(unusedUntil) })),
+      credentialsCard(credentials, stored.client_secret ?? credentials.secret),
+      card(t("account-settings"), editRegistrationForm(credentials, options, stored)),
+    ];
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    // This tab may have the only copy of the credentials, so they are shown whatever went wrong.
+    return [heading(credentials.id, { back: BACK }), card(null, h("p.notice", explain(error))), credentialsCard(credentials, credentials.secret)];
+  }
+}
+
+function openingForm() {
+  const kinds = { register: t("account-client"), resource: t("account-resource") };
+  const fields = {
+    kind: selectField(t("account-existing-kind"), kindOf(pageParameter("kind")), kinds),
+    id: textField(t("account-client-id"), pageParameter("id"), { required: true }),
+    token: textField(t("account-registration-token"), "", { required: true }),
   };
-  const advice = "Keep these now. Only the registration token can change or delete it, and it lapses if it is not used soon.";
-  return [heading(`${client.client_name} is registered`, { back: BACK }), card(null, facts(credentials), note(advice))];
-}
-
-function newRegistration(kind) {
-  const needsToken = document.body.dataset.registration === "token";
-  const fields = { ...metadataFields(kind, {}), ...(needsToken && { token: textField("Initial token", "", { required: true, hint: "From whoever runs this server." }) }) };
-  const register = async ({ token, ...typed }) => show(registered(await call("POST", `/${kind}`, { body: metadata(typed, {}), token })));
-  return [heading(`Register ${KINDS[kind].toLowerCase()}`, { back: BACK }), card(null, form(fields, "Register", register))];
-}
-
-async function manage({ kind, id, token }) {
-  const path = `/${kind}/${encodeURIComponent(id)}`;
-  const old = await call("GET", path, { token });
-  const name = old.client_name ?? id;
-  const save = async (typed) => show(registered(await call("PUT", path, { body: metadata(typed, old), token })));
-  const remove = async () => {
-    await call("DELETE", path, { token });
-    finish(`${name} is deleted.`);
+  /** @param {ValuesOf<typeof fields>} typed */
+  const submit = async ({ kind, id, token }) => {
+    const credentials = await open({ kind: kindOf(kind), id: id ?? "", token: token ?? "" });
+    await finish("", pathOf(credentials));
   };
-  const confirmation = { question: `Delete ${name}?`, consequence: "Its credentials, and all its users' tokens, stop working. This cannot be undone." };
-  show(heading(name, { back: BACK, actions: [dangerButton("Delete", confirmation, remove)] }), card(null, form(metadataFields(kind, old), "Save", save)));
+  return form(fields, t("account-open"), submit, { saves: true });
 }
 
-export function registration() {
-  const kind = new URLSearchParams(location.search).get("kind");
-  if (Object.hasOwn(KINDS, kind)) return newRegistration(kind);
-  const existing = {
-    kind: selectField("It is", "register", KINDS),
-    id: textField("Client ID", "", { required: true }),
-    token: textField("Registration token", "", { required: true }),
-  };
+/** @param {Options} options */
+function choicePage(options) {
+  const existing = card(t("account-existing"), openingForm());
+  if (options.mode === "closed") return [heading(t("account-register"), { lead: t("account-register-closed") }), existing];
   return [
-    heading("Register", { lead: "For developers: get credentials for an application of your own." }),
+    heading(t("account-register"), { lead: t("account-register-lead") }),
     columns(
-      card(KINDS.register, note("It signs users in, or gets tokens for itself."), linkButton("Register a client", "/account/register?kind=register", "primary")),
-      card(KINDS.resource, note("An API, which checks the tokens that it is sent."), linkButton("Register a resource", "/account/register?kind=resource")),
+      card(t("account-client"), note(t("account-client-about")), linkButton(t("account-client-register"), `${PATH}?kind=register`, "primary")),
+      card(t("account-resource"), note(t("account-resource-about")), linkButton(t("account-resource-register"), `${PATH}?kind=resource`)),
     ),
-    card("Change or delete a registration", form(existing, "Open", manage)),
+    existing,
   ];
+}
+
+export async function registration() {
+  const id = pageParameter("id");
+  const credentials = id && recallCredentials(id);
+  if (credentials) return existingRegistration(credentials);
+
+  const options = await loadOptions();
+  if (id || !pageParameter("kind") || options.mode === "closed") return choicePage(options);
+  const kind = kindOf(pageParameter("kind"));
+  const title = t(kind === "register" ? "account-client-register" : "account-resource-register");
+  return [heading(title, { back: BACK }), card(null, newRegistrationForm(kind, options))];
 }

@@ -1,10 +1,12 @@
 // Action buttons, confirmation dialogs and toasts.
 import { fill, h, shellElement, url } from "./dom.js";
 import { explain } from "./errors.js";
+import { t } from "./messages.js";
+import { forget, recall, remember } from "./storage.js";
 
 /** @import { Child } from "../../types.js" */
 
-const PENDING_TOAST_KEY = "grantry-toast";
+const PENDING_TOAST_KEY = "toast";
 
 /** @type {number | undefined} */
 let toastTimer;
@@ -28,7 +30,7 @@ export function toast(message, isError = false) {
  * @returns {Promise<never>}
  */
 export function finish(message, path) {
-  sessionStorage.setItem(PENDING_TOAST_KEY, message);
+  remember(PENDING_TOAST_KEY, message);
   dispatchEvent(new Event("finished"));
   // The page that is left is replaced in the history, so that Back does not lead to a form that has been sent.
   if (path) location.replace(url(path));
@@ -37,10 +39,16 @@ export function finish(message, path) {
 }
 
 export function showPendingToast() {
-  const message = sessionStorage.getItem(PENDING_TOAST_KEY);
-  sessionStorage.removeItem(PENDING_TOAST_KEY);
+  const message = recall(PENDING_TOAST_KEY);
+  forget(PENDING_TOAST_KEY);
   if (message) toast(message);
 }
+
+/**
+ * Whether the event is the second click of a double click. It can land on a button that the first click made appear.
+ * @param {Event} event
+ */
+const isRepeatedClick = (event) => event instanceof MouseEvent && event.detail > 1;
 
 /**
  * A button that ignores clicks while `work` runs, and shows its error as a toast.
@@ -52,8 +60,8 @@ export function showPendingToast() {
  */
 export function button(label, work, style = "", name = undefined) {
   const element = h("button", { class: `button${style.replaceAll(".", " ")}`, type: "button", "aria-label": name && `${label}: ${name}` }, label);
-  element.addEventListener("click", async () => {
-    if (element.ariaDisabled) return;
+  element.addEventListener("click", async (event) => {
+    if (element.ariaDisabled || isRepeatedClick(event)) return;
     element.ariaDisabled = "true";
     try {
       await work();
@@ -75,13 +83,11 @@ export function button(label, work, style = "", name = undefined) {
 export function confirmed(question, consequence, verb) {
   return new Promise((resolve) => {
     /**
-     * The second click of a double click that opened the dialog can land on one of its buttons. It is not an answer.
      * @param {string} answer
      * @returns {(event: Event) => void}
      */
     const answerWith = (answer) => (event) => {
-      const isRepeatedClick = event instanceof MouseEvent && event.detail > 1;
-      if (!isRepeatedClick) dialog.close(answer);
+      if (!isRepeatedClick(event)) dialog.close(answer);
     };
     const dialog = h(
       "dialog",
@@ -90,7 +96,7 @@ export function confirmed(question, consequence, verb) {
       h("div", { id: "consequence" }, typeof consequence === "string" ? h("p", consequence) : consequence),
       h(
         "div.actions",
-        h("button.button", { autofocus: true, onclick: answerWith("no") }, "Cancel"),
+        h("button.button", { autofocus: true, onclick: answerWith("no") }, t("console-cancel")),
         h("button.button.danger.primary", { onclick: answerWith("yes") }, verb),
       ),
     );
@@ -120,14 +126,14 @@ export function dangerButton(label, { question, consequence, name }, work) {
  * Text with a button that copies it.
  * @param {string} text
  */
-export function copyable(text, label = "Copy") {
+export function copyable(text, label = t("console-copy")) {
   const block = h("pre", text);
   const copy = async () => {
     getSelection()?.selectAllChildren(block);
     // The Clipboard API is not available on a plain http origin.
-    if (!navigator.clipboard) return toast("It is selected; copy it with your keyboard.");
+    if (!navigator.clipboard) return toast(t("console-selected"));
     await navigator.clipboard.writeText(text);
-    toast("Copied.");
+    toast(t("console-copied"));
   };
   return h("div.copyable", block, button(label, copy, ".small"));
 }

@@ -1,6 +1,7 @@
 // The building blocks of pages: headings, cards and tables.
 import { h, link } from "./dom.js";
 import { code, isInFile } from "./format.js";
+import { t } from "./messages.js";
 
 /** @import { Cells, Child } from "../../types.js" */
 
@@ -49,7 +50,7 @@ export function facts(pairs) {
  */
 export function table(cells, items, whenEmpty) {
   if (!items.length) return empty(whenEmpty);
-  const titles = Object.keys(cells).map((title) => h("th", { scope: "col" }, title === "Actions" ? h("span.unseen", title) : title));
+  const titles = Object.keys(cells).map((title) => h("th", { scope: "col" }, title === "Actions" ? h("span.unseen", t("console-actions")) : title));
   return h("table", h("thead", h("tr", titles)), h("tbody", rows(cells, items)));
 }
 

@@ -2,6 +2,7 @@
 import { SessionEndedError } from "./api.js";
 import { h } from "./dom.js";
 import { prose, sentence } from "./format.js";
+import { richMessage, t } from "./messages.js";
 
 /** @import { Child } from "../../types.js" */
 
@@ -14,5 +15,6 @@ export function explain(error) {
   const message = prose(sentence(error instanceof Error ? error.message : String(error)));
   if (!(error instanceof SessionEndedError)) return message;
   // The link opens another tab, so that this one keeps what was typed.
-  return [message, " ", h("a", { href: location.href, target: "_blank" }, "Sign in again in a new tab"), ", and then repeat this."];
+  const link = h("a", { href: location.href, target: "_blank" }, t("console-sign-in-again"));
+  return [message, " ", richMessage("console-then-repeat", { link })];
 }

@@ -109,11 +109,14 @@ export function selectField(label, value, choices, options = {}) {
  * @param {Child} label
  * @param {readonly string[]} chosen
  * @param {readonly string[]} offered
- * @param {FieldOptions} [options]
+ * @param {FieldOptions & { descriptions?: Record<string, string | null> }} [options] A description is shown after its value.
  */
 export function choicesField(label, chosen, offered, options = {}) {
   const boxes = [...new Set([...offered, ...chosen])].map((value) => h("input", { type: "checkbox", value, checked: chosen.includes(value) }));
-  const set = h("fieldset", boxes.map((box) => h("label.check", box, h("code", box.value))));
+  const descriptions = new Map(Object.entries(options.descriptions ?? {}));
+  /** @param {string} value */
+  const labelOf = (value) => h("span", h("code", value), descriptions.get(value) && [" ", h("span.soft", descriptions.get(value))]);
+  const set = h("fieldset", boxes.map((box) => h("label.check", box, labelOf(box.value))));
   return field(label, set, options, () => boxes.filter((box) => box.checked).map((box) => box.value));
 }
 

@@ -1,20 +1,28 @@
 // Formats times, counts and labels for display.
 import { h } from "./dom.js";
+import { locale, t } from "./messages.js";
 
 /** @import { Child } from "../../types.js" */
 
 /** @type {[Intl.RelativeTimeFormatUnit, number][]} */
 const SECONDS_IN_UNIT = [["year", 31_536_000], ["month", 2_592_000], ["day", 86_400], ["hour", 3600], ["minute", 60]];
-const relative = new Intl.RelativeTimeFormat("en");
+const relative = new Intl.RelativeTimeFormat(locale);
+const absolute = new Intl.DateTimeFormat(locale, { dateStyle: "medium", timeStyle: "medium" });
 
 /** @param {number | string} moment Unix seconds, or one of the APIs' dates. */
 const dateOf = (moment) => new Date(typeof moment === "number" ? moment * 1000 : moment.replace("+0000", "Z"));
+
+/**
+ * A moment's date and time, as text.
+ * @param {number | string} moment
+ */
+export const dateAndTime = (moment) => absolute.format(dateOf(moment));
 
 /** @param {number | string | null | undefined} moment */
 export function exactTime(moment) {
   if (!moment) return null;
   const date = dateOf(moment);
-  return h("time", { datetime: date.toISOString() }, date.toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" }));
+  return h("time", { datetime: date.toISOString() }, absolute.format(date));
 }
 
 /** @param {number} seconds How far in the future a moment is. It is negative for the past. */
@@ -23,7 +31,7 @@ function distanceInWords(seconds) {
     // A lifetime of one hour reads "in 1 hour" right after it began, and not "in 60 minutes".
     if (Math.abs(seconds) >= size * 0.99) return relative.format(Math.round(seconds / size), unit);
   }
-  return seconds > 5 ? "within a minute" : "just now";
+  return t(seconds > 5 ? "console-within-a-minute" : "console-just-now");
 }
 
 /**
@@ -34,7 +42,7 @@ export function time(moment) {
   if (!moment) return null;
   const date = dateOf(moment);
   const words = distanceInWords((date.getTime() - Date.now()) / 1000);
-  return h("time", { datetime: date.toISOString(), title: date.toLocaleString() }, words);
+  return h("time", { datetime: date.toISOString(), title: absolute.format(date) }, words);
 }
 
 /**
@@ -47,7 +55,7 @@ export const count = (number, noun, plural = `${noun}s`) => `${number.toLocaleSt
  * A message of the server as a sentence.
  * @param {string} text
  */
-export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
+export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}${/[.?!。]$/.test(text) ? "" : "."}`;
 
 /** @param {string | null | undefined} text */
 export const code = (text) => (text ? h("code", text) : null);

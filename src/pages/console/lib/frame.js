@@ -4,6 +4,8 @@ import { ApiError } from "./api.js";
 import { card, heading, linkButton } from "./blocks.js";
 import { base, fill, h, shellElement, url } from "./dom.js";
 import { explain } from "./errors.js";
+import { t } from "./messages.js";
+import { forgetAll, forgetOtherUser, recall, remember, takeUserChange } from "./storage.js";
 
 /** @import { Child } from "../../types.js" */
 
@@ -39,10 +41,20 @@ function showMenu(sections, current) {
  * page is empty when it tries.
  */
 function keepScrollPosition() {
-  const key = () => `grantry-scroll ${location.pathname}${location.search}`;
+  const key = () => `scroll ${location.pathname}${location.search}`;
   const [navigation] = /** @type {PerformanceNavigationTiming[]} */ (performance.getEntriesByType("navigation"));
-  if (navigation.type !== "navigate") scrollTo(0, Number(sessionStorage.getItem(key())));
-  addEventListener("pagehide", () => sessionStorage.setItem(key(), String(scrollY)));
+  if (navigation.type !== "navigate") scrollTo(0, Number(recall(key())));
+  const rememberPosition = () => remember(key(), String(scrollY));
+  addEventListener("pagehide", rememberPosition);
+  shellElement(".sign-out").addEventListener("click", () => removeEventListener("pagehide", rememberPosition));
+}
+
+/** Says why the page has been reloaded, if that was because somebody else signed in. */
+function showUserChange() {
+  if (!takeUserChange()) return;
+  const username = shellElement(".who").textContent ?? "";
+  main.prepend(h("p.hint", { role: "alert" }, t("console-other-user", { username })));
+  scrollTo(0, 0);
 }
 
 /**
@@ -50,22 +62,27 @@ function keepScrollPosition() {
  * @param {Record<string, Page>} routes The pages, under the patterns of their paths.
  */
 export async function start(sections, routes) {
+  forgetOtherUser();
+  shellElement(".sign-out").addEventListener("click", forgetAll);
+
   const path = location.pathname.slice(base.length).replace(/\/$/, "");
   const paths = Object.values(sections);
-  const current = paths.findLast((section) => `${path}/`.startsWith(`${section}/`)) ?? paths[0];
+  const current = paths.findLast((candidate) => `${path}/`.startsWith(`${candidate}/`)) ?? paths[0];
   showMenu(sections, current);
 
-  const wayOn = h("div.actions", linkButton(`Go to ${Object.keys(sections)[paths.indexOf(current)]}`, current));
+  const section = Object.keys(sections)[paths.indexOf(current)];
+  const wayOn = h("div.actions", linkButton(t("console-go-to", { section }), current));
   const pattern = Object.keys(routes).find((candidate) => path.match(`^${candidate}$`));
   try {
     if (pattern) show(await routes[pattern](...(path.match(`^${pattern}$`) ?? []).slice(1)));
-    else show(heading("There is no such page"), wayOn);
+    else show(heading(t("console-no-such-page")), wayOn);
   } catch (error) {
-    show(heading("This page cannot be shown"), card(null, h("p.notice", explain(error))), wayOn);
+    show(heading(t("console-page-failed")), card(null, h("p.notice", explain(error))), wayOn);
     if (!(error instanceof ApiError)) console.error(error);
   }
   main.removeAttribute("aria-busy");
   keepScrollPosition();
+  showUserChange();
   showPendingToast();
   // A page from the back/forward cache may predate a change or a logout.
   addEventListener("pageshow", (event) => event.persisted && location.reload());

@@ -2,6 +2,7 @@
 
 mod defaults;
 mod endpoint;
+mod errors;
 mod grants_and_scopes;
 mod metadata_documents;
 mod ssrf;

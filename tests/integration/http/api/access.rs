@@ -59,6 +59,7 @@ const TABLE: &[(&str, &str, [u16; 5])] = &[
     ("POST", "/api/users/{sub}/disable /api/users/{sub}/enable /api/users/{sub}/revoke-tokens", ADMIN),
     ("POST", "/api/tokens/inspect /api/tokens/revoke", ADMIN),
     ("GET", "/api/applications /api/sessions /api/grants", USER),
+    ("GET", "/api/account/grants /api/account/registration-options", USER),
     ("DELETE", "/api/applications/{client_id} /api/sessions/{sid}", OWN_GRANT),
     ("GET", "/api/config/schemas", ADMIN),
     ("GET", CONFIG_LISTS, ADMIN),
