@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import * as oidc from "openid-client";
+import { confirmInPlace, toastSays } from "../harness/account.js";
 import { assertAccessibleAndResponsive } from "../harness/appearance.js";
 import { press } from "../harness/browser.js";
 import { act, click, confirm, deployConsole, enter, filled, go, textOf } from "../harness/console.js";
@@ -20,22 +21,22 @@ test("a user switches a grant off and on, edits it, and withdraws the applicatio
   await page.goto(`${grantry.url}/account`);
   await filled(page);
   assert.match(await textOf(page), /Travel planner.*Read your invoices/s);
-  const unfold = () => page.getByText("1 grant, 3 tokens").click();
 
-  await unfold();
+  await page.getByText("Grants (1) and tokens (3)").click();
   await page.getByText("Edit").click();
   await page.getByLabel("device").fill("work laptop");
   await assertAccessibleAndResponsive(page, "account");
-  await act(page, "Save");
-  await unfold();
+  await click(page, "Save");
+  await toastSays(page, "Saved.");
   assert.match(await textOf(page), /device: work laptop/);
-  await act(page, "Switch off");
+  await click(page, "Switch off");
+  await toastSays(page, "do not work");
   assert.equal(await isActive(tokens.access_token), false);
-  await page.getByText("1 grant").click();
-  await act(page, "Switch on");
+  await click(page, "Switch on");
+  await toastSays(page, "work again");
   assert.equal(await isActive(tokens.access_token), true);
 
-  assert.match(await confirm(page, "Withdraw: Travel planner"), /its tokens stop working/);
+  assert.match(await confirmInPlace(page, "Withdraw: Travel planner", "has no access"), /its tokens stop working/);
   assert.match(await textOf(page), /No application can use your account/);
   assert.equal(await isActive(tokens.access_token), false);
   await assert.rejects(oidc.refreshTokenGrant(planner, tokens.refresh_token), { error: "invalid_grant" });
@@ -47,8 +48,7 @@ test("a user signs another browser out", async (t) => {
   await go(page, "Logins");
   assert.match(await textOf(page), /Chrome on Linux this one.*Chrome on Linux/s);
   await assertAccessibleAndResponsive(page, "account-logins");
-  await click(page.getByRole("row").last(), "Sign out");
-  await act(page, "Sign out", page.getByRole("dialog"));
+  await confirmInPlace(page, "Sign out", "is signed out", page.getByRole("row").last());
   await other.page.reload();
   await other.page.getByLabel("Password").waitFor();
   assert.deepEqual(consoleErrors, []);
@@ -59,8 +59,8 @@ test("a developer registers a resource and a client, and changes and deletes tha
   const register = async (link, name, more) => {
     await go(page, "Register");
     await go(page, link);
-    await page.getByLabel("Name").fill(name);
-    await page.getByLabel("Scopes").fill("invoices");
+    await page.getByLabel("Name", { exact: true }).fill(name);
+    await page.getByLabel("invoices").check();
     await more?.();
     await click(page, "Register");
     await page.getByText(`${name} is registered`).waitFor();
@@ -84,12 +84,12 @@ test("a developer registers a resource and a client, and changes and deletes tha
   };
   await open();
   await assertAccessibleAndResponsive(page, "account-register");
-  await click(page, "Open");
-  await page.getByLabel("Name").fill("My other app");
-  await click(page, "Save");
-  await page.getByText("My other app is registered").waitFor();
+  await act(page, "Open");
+  await page.getByLabel("Name", { exact: true }).fill("My other app");
+  await act(page, "Save");
+  await page.getByRole("heading", { name: "My other app" }).waitFor();
   await open();
-  await click(page, "Open");
+  await act(page, "Open");
   await confirm(page, "Delete");
   assert.equal((await issue()).status, 401);
   assert.deepEqual(consoleErrors, []);
