@@ -2,7 +2,9 @@
 //! share it.
 
 use super::AdminResult;
-use crate::{oauth::Services, store::StopTarget, telemetry::Actor};
+use crate::{
+    identity::readable_name_of_user, oauth::Services, registry::Registry, store::StopTarget, telemetry::Actor,
+};
 
 /// What to do to the target.
 #[derive(Clone, Copy)]
@@ -13,9 +15,11 @@ pub enum EmergencyAction {
     RevokeTokens,
 }
 
-/// Carries out `action`, and stores its audit event in the same transaction.
+/// Carries out `action`, and stores its audit event in the same transaction. `registry` supplies a user's name for that
+/// event.
 pub async fn apply(
     Services { store, clock, .. }: &Services,
+    registry: &Registry,
     action: EmergencyAction,
     target: &StopTarget,
     by: &Actor,
@@ -25,8 +29,16 @@ pub async fn apply(
         StopTarget::User(sub) => ("user", sub.as_str()),
         StopTarget::All => ("everybody", "*"),
     };
+    let username = match target {
+        StopTarget::User(sub) => Some(readable_name_of_user(registry, store, sub).await?),
+        StopTarget::Client(_) | StopTarget::All => None,
+    };
     let audited_store = |event_name: String, detail: &str| {
-        store.with_audit_events([by.event(event_name, name, clock.now()).detail(detail)])
+        let mut event = by.event(event_name, name, clock.now()).detail(detail);
+        if let Some(username) = &username {
+            event = event.about_user(name, username);
+        }
+        store.with_audit_events([event])
     };
     match action {
         EmergencyAction::Disable => {
@@ -45,6 +57,8 @@ pub async fn apply(
 /// Unlinks a user from their identity at the provider, so that another identity can sign in as this user. The
 /// user's tokens, sessions and approvals are revoked.
 pub async fn unlink(Services { store, clock, .. }: &Services, sub: &str, by: &Actor) -> AdminResult<()> {
-    let event = by.event("user.unlink", sub, clock.now());
+    let registry = Registry::from_changes(store.read_registry().await?);
+    let username = readable_name_of_user(&registry, store, sub).await?;
+    let event = by.event("user.unlink", sub, clock.now()).about_user(sub, &username);
     Ok(store.with_audit_events([event]).unlink_account(sub.to_owned()).await?)
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::AdminResult;
 use crate::{
-    model::{Credential, CredentialRole, ObjectKind, Period, Record, Timestamp},
+    model::{Attribution, Credential, CredentialRole, ObjectKind, Period, Record, Timestamp},
     oauth::{Engine, Services},
     registry::{RegisteredClient, Registry},
     store::{ClientUses, Store},
@@ -33,6 +33,8 @@ pub struct ClientRow {
     pub state: ServiceState,
     /// Why the client is stopped, if it is.
     pub reason: Option<String>,
+    /// Who disabled the client, and when. Null if it is not disabled, or if that was not recorded.
+    pub stop: Option<Attribution>,
     pub last_used: Option<Timestamp>,
     pub secrets: Vec<SecretRow>,
 }
@@ -119,6 +121,7 @@ fn client_row(
         origin: record.declared.origin.to_string(),
         state: state_of(record, reason.is_some()),
         reason: reason.map(|reason| format!("it {reason}")),
+        stop: record.disabled_by.as_deref().cloned(),
         last_used: uses.last_use_of_client(record.id),
         secrets: secret_rows(record, uses, overlap, now).collect(),
     }

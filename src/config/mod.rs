@@ -22,7 +22,7 @@ mod tree;
 
 pub use checks::{lint_client, lint_whitelisted_client, pairwise_sector};
 pub use delegation::FolderPattern;
-pub use diagnostics::{Diagnostic, Diagnostics, FileLine, SourceLocation};
+pub use diagnostics::{Diagnostic, Diagnostics, FileLine, KeyLines, SourceLocation};
 pub use entries::{
     ClientEntry, Expectation, ExpectedConsent, Hook, Isolation, Located, PluginEntry, ProviderEntry,
     TestEntry, TestRequest, TestUser, UserEntry,

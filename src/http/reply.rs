@@ -8,6 +8,7 @@ use warp::reply::{Reply, Response};
 use crate::{
     crypto::CryptoError,
     keyring::BackendError,
+    model::RefusalCause,
     oauth::{ErrorCode, Refusal},
     store::StoreError,
 };
@@ -26,7 +27,7 @@ pub struct HttpError {
 
 /// A response extension with a reason that only the log gets, such as why introspection found a token inactive.
 #[derive(Clone)]
-pub struct LogNote(pub String);
+pub struct LogNote(pub RefusalCause);
 
 /// How an API writes its errors.
 #[derive(Clone, Copy)]

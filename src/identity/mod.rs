@@ -13,14 +13,15 @@ pub use login::throttle::{AttemptOutcome, PasswordAttempt, network_of};
 pub use login::{AuthenticationMethod, Login, LoginStep};
 pub use sessions::password_binding::{bind_to_password, password_has_changed};
 pub use users::assertion::authority_and_assertion_for_id;
-pub use users::{User, account_user, verified_email_of_account};
+pub use users::cause::{readable_name_of_user, why_local_user_is_disabled};
+pub use users::{User, account_user_or_cause, readable_name_of_account, verified_email_of_account};
 
 use crate::{
     config::ServerSettings,
     crypto::{CryptoError, Vault},
     fetch::Fetcher,
     keyring::BackendError,
-    model::{Origin, Timestamp},
+    model::{Origin, RefusalCause, Timestamp},
     registry::Registry,
     store::{Store, StoreError},
 };
@@ -40,17 +41,17 @@ pub struct UserDirectory<'a> {
 /// Why a login failed. The messages are for the log, and are not shown to the user.
 #[derive(Debug, thiserror::Error)]
 pub enum LoginError {
-    /// The password is wrong, or the user is unknown or disabled. Holds the cause, and where the user is declared.
+    /// The password is wrong, or the user is unknown or disabled.
     #[error("{0}")]
-    WrongPassword(String, Option<Origin>),
+    WrongPassword(RefusalCause),
     #[error("too many wrong passwords: server.limits.{limit}")]
     Throttled { limit: &'static str, seconds_left: i64 },
     /// The password of the user with this name was correct, but the caller cannot ask for their second factor.
     #[error("user {0:?} needs a second factor, and this request has only a password")]
     FactorRequired(String),
-    /// The provider authenticated a user whom the config does not admit.
+    /// The provider authenticated a user who is disabled, or whom the config does not admit.
     #[error("{0}")]
-    NotAdmitted(String, Origin),
+    NotAdmitted(RefusalCause),
     /// The provider answered with `access_denied`.
     #[error("the provider answered with the error {0:?}")]
     Denied(String, Origin),

@@ -3,6 +3,8 @@
 //! Nothing here starts a thread or does I/O. The doc comments of the types that derive `JsonSchema` are shown to
 //! users, one at a time, in editors and in the OpenAPI document, so each must make sense alone.
 
+mod attribution;
+mod cause;
 mod client;
 mod declared;
 pub mod random;
@@ -10,6 +12,8 @@ mod token;
 mod units;
 mod user;
 
+pub use attribution::{Attribution, RevocationNote, RevocationOccasion, describe_emergency_stop};
+pub use cause::{Decider, ObjectKey, RefusalCause};
 pub use client::options::{AuthMethod, IntrospectionPermission, LegacyOption, TokenOverrides};
 pub use client::profile::{ApplicationType, GrantAttribute, MobileApp, SubjectType};
 pub use client::response_type::ResponseType;
@@ -45,7 +49,7 @@ pub use user::claims::{GROUPS_CLAIM, STANDARD_CLAIMS, is_introspection_member, i
 pub use user::provider::{
     DEFAULT_REAUTHENTICATE_AFTER, LOCAL_PROVIDER, Provider, ProviderKind, RoleMapping, TrustedRoots,
 };
-pub use user::{ADMIN_ROLE, LocalUser, UserBinding, fold_username};
+pub use user::{ADMIN_ROLE, LocalUser, UserBinding, describe_user, fold_username};
 
 /// The text that is shown in place of a secret.
 pub const MASK: &str = "********";

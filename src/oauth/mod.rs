@@ -7,10 +7,12 @@
 //! - `tokens` issues and validates tokens.
 //! - `plugin_host` serves the plugins that take part in a request.
 //! - `catch_up` lets a request wait for a client that another replica has just stored.
+//! - `causes` explains to operators why a client cannot be used.
 //! - `quota` limits the work that an unauthenticated caller can cause.
 
 pub mod authorize;
 mod catch_up;
+mod causes;
 mod claims;
 pub mod client_auth;
 mod dialect;
@@ -152,6 +154,7 @@ impl Caller {
     pub fn as_actor(&self, by: &str, via: &str) -> Actor {
         Actor {
             by: by.to_owned(),
+            by_name: None,
             via: via.to_owned(),
             through: None,
             request_id: Some(self.request_id.clone()),

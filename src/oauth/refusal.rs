@@ -6,7 +6,7 @@ use crate::{
     crypto::CryptoError,
     identity::LoginError,
     keyring::BackendError,
-    model::{JsonObject, Origin},
+    model::{Decider, JsonObject, RefusalCause},
     plugin::PluginCallError,
     store::StoreError,
 };
@@ -25,8 +25,8 @@ pub struct RefusalDetails {
     pub description: String,
     /// The cause for the log, if it says more than the caller may know.
     pub reason: Option<String>,
-    /// Where the declaration that caused the refusal is.
-    pub origin: Option<Origin>,
+    /// The declaration that decided the refusal, if one did.
+    pub decider: Option<Decider>,
     /// The client whose token was presented.
     pub client_id: Option<String>,
     /// More fields for the error response.
@@ -110,7 +110,7 @@ impl Refusal {
             code,
             description,
             reason: None,
-            origin: None,
+            decider: None,
             client_id: None,
             extra: JsonObject::new(),
         }))
@@ -128,6 +128,11 @@ impl Refusal {
             "the code or token is unknown, expired, revoked, or does not fit this request",
         )
         .because(reason)
+    }
+
+    /// Like [`Self::invalid_grant`], for a cause that a declaration may have decided.
+    pub fn invalid_grant_caused_by(cause: impl Into<RefusalCause>) -> Self {
+        Self::invalid_grant("").caused_by(cause.into())
     }
 
     /// A refusal with an error code that only one protocol extension uses.
@@ -155,9 +160,16 @@ impl Refusal {
         self
     }
 
-    /// Names the declaration that caused the refusal.
-    pub fn decided_by(mut self, origin: &Origin) -> Self {
-        self.0.origin = Some(origin.clone());
+    /// Names the declaration that decided the refusal. Name a key of it, unless it decides as a whole.
+    pub fn decided_by(mut self, decider: impl Into<Decider>) -> Self {
+        self.0.decider = Some(decider.into());
+        self
+    }
+
+    /// Sets the reason, and the declaration that decided if there is one.
+    pub fn caused_by(mut self, cause: RefusalCause) -> Self {
+        self.0.reason = Some(cause.reason);
+        self.0.decider = cause.decider;
         self
     }
 
@@ -234,29 +246,29 @@ impl From<BackendError> for Refusal {
 impl From<LoginError> for Refusal {
     fn from(error: LoginError) -> Self {
         let reason = error.to_string();
-        let (code, description, origin) = match error {
+        let (code, description, decider) = match error {
             LoginError::Backend(error) => return error.into(),
             LoginError::Throttled { seconds_left, .. } => {
                 return Self::new(ErrorCode::Throttled(seconds_left), reason);
             }
-            LoginError::WrongPassword(_, origin) => {
-                (ErrorCode::InvalidGrant, "the username or password is wrong", origin)
+            LoginError::WrongPassword(cause) => {
+                (ErrorCode::InvalidGrant, "the username or password is wrong", cause.decider)
             }
             LoginError::FactorRequired(_) => {
                 (ErrorCode::InvalidGrant, "this user must sign in with a second factor", None)
             }
-            LoginError::NotAdmitted(_, origin) => {
-                (ErrorCode::AccessDenied, "this account is not admitted", Some(origin))
+            LoginError::NotAdmitted(cause) => {
+                (ErrorCode::AccessDenied, "this account is not admitted", cause.decider)
             }
-            LoginError::Denied(_, origin) => {
-                (ErrorCode::AccessDenied, "the identity provider denied the login", Some(origin))
+            // The provider decided, and not its declaration.
+            LoginError::Denied(..) => {
+                (ErrorCode::AccessDenied, "the identity provider denied the login", None)
             }
+            // The declaration says which provider that is, and may have a wrong address or secret.
             LoginError::ProviderFailed(_, origin) => {
-                (ErrorCode::TemporarilyUnavailable, "the identity provider failed", Some(origin))
+                (ErrorCode::TemporarilyUnavailable, "the identity provider failed", Some((&origin).into()))
             }
         };
-        let mut refusal = Self::new(code, description).because(reason);
-        refusal.0.origin = origin;
-        refusal
+        Self::new(code, description).caused_by(RefusalCause { reason, decider })
     }
 }

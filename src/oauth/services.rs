@@ -6,7 +6,7 @@ use tokio::sync::OnceCell;
 
 use super::{catch_up::CatchUp, client_auth::rate_limit::RateLimits};
 use crate::{
-    config::ServerSettings,
+    config::{KeyLines, ServerSettings},
     crypto::{MasterKey, SigningKey, Vault},
     fetch::Fetcher,
     keyring::PairwiseKey,
@@ -63,4 +63,6 @@ pub struct Setup {
     pub metrics_token: Option<Digest>,
     /// The signing keys that the config provides.
     pub supplied_keys: Vec<Arc<SigningKey>>,
+    /// Where the keys of the declared objects are in this process's files.
+    pub key_lines: Arc<KeyLines>,
 }

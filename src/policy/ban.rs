@@ -7,14 +7,14 @@ use std::{collections::HashMap, fmt, sync::Arc};
 
 use url::Url;
 
-use super::{BlacklistIndex, BlacklistPattern, RuleSet, RuleViolation};
+use super::{BlacklistIndex, BlacklistMatch, BlacklistPattern, RuleSet, RuleViolation};
 use crate::model::{Client, Declaration, DeclaredObject, ObjectKind, Origin};
 
 /// Why a client is disabled.
 #[derive(Clone, Debug, PartialEq)]
 pub enum BanReason {
-    /// A redirect URI matches the blacklist entry that is declared at this origin.
-    Blacklisted(Origin),
+    /// A redirect URI matches this blacklist entry.
+    Blacklisted(BlacklistMatch),
     /// The client's id starts with `<provider id>:`, so it could be the `sub` of a user of that identity provider.
     /// The origin is the provider's.
     IdOfProviderUser(Origin),
@@ -25,7 +25,7 @@ impl BanReason {
     /// Where the blacklist entry, provider or rule that forbids the client is declared.
     pub fn origin(&self) -> &Origin {
         match self {
-            Self::Blacklisted(origin)
+            Self::Blacklisted(BlacklistMatch { origin, .. })
             | Self::IdOfProviderUser(origin)
             | Self::Rule(RuleViolation { origin, .. }) => origin,
         }
@@ -48,6 +48,9 @@ impl BanReason {
 /// A clause about the client, as in `it breaks the rule "x" (rules.yaml:3)`.
 impl fmt::Display for BanReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Self::Blacklisted(entry) = self {
+            return write!(f, "{} by {entry}", self.public_message());
+        }
         write!(f, "{} ({})", self.public_message(), self.origin())?;
         match self {
             Self::Rule(RuleViolation { evaluation_error: Some(error), .. }) => write!(f, ": {error}"),
@@ -152,8 +155,8 @@ impl BanPolicy {
         &self.blacklists
     }
 
-    /// The origin of a blacklist entry that forbids `url`.
-    pub fn find_blacklist_entry(&self, url: &Url) -> Option<&Origin> {
+    /// A blacklist entry that forbids `url`.
+    pub fn find_blacklist_entry(&self, url: &Url) -> Option<&BlacklistMatch> {
         self.blacklists.find_match(url)
     }
 }

@@ -1,6 +1,6 @@
 //! Parses blacklist entries, and matches redirect URIs against them.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, fmt};
 
 use percent_encoding::percent_decode_str;
 use url::{Host, Url};
@@ -14,9 +14,26 @@ const MAX_URI_LENGTH: usize = 2000;
 /// the scheme of a web URI, and the case of the path.
 #[derive(Clone, Debug)]
 pub struct BlacklistPattern {
+    /// The entry as it is written.
+    uri: String,
     site: BlacklistedHost,
     port: Option<u16>,
     path: Vec<String>,
+}
+
+/// The blacklist entry that a URI matches.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BlacklistMatch {
+    /// The entry as it is written.
+    pub uri: String,
+    pub origin: Origin,
+}
+
+/// As in `the entry "https://bad.example/" (sites.yaml:3)`.
+impl fmt::Display for BlacklistMatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the entry {:?} ({})", self.uri, self.origin)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -52,7 +69,7 @@ impl BlacklistPattern {
         if uri.matches('*').count() > allowed_wildcards {
             return Err(refuse("has a wildcard elsewhere than before the host"));
         }
-        Ok(Self { site, port: written_port(uri, &url), path: path_segments(&url) })
+        Ok(Self { uri: uri.to_owned(), site, port: written_port(uri, &url), path: path_segments(&url) })
     }
 }
 
@@ -75,8 +92,8 @@ pub struct BlacklistIndex {
     sites: HashMap<BlacklistedHost, usize>,
     /// The child of a node for a path segment.
     children: HashMap<(usize, String), usize>,
-    /// The origin of the entry at a node, by the port that the entry names, if any.
-    entries: HashMap<(usize, Option<u16>), Origin>,
+    /// The entry at a node, by the port that the entry names, if any.
+    entries: HashMap<(usize, Option<u16>), BlacklistMatch>,
 }
 
 impl BlacklistIndex {
@@ -87,15 +104,15 @@ impl BlacklistIndex {
             let next_node = self.sites.len() + self.children.len();
             node = *self.children.entry((node, segment)).or_insert(next_node);
         }
-        self.entries.entry((node, pattern.port)).or_insert(origin);
+        self.entries.entry((node, pattern.port)).or_insert(BlacklistMatch { uri: pattern.uri, origin });
     }
 
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }
 
-    /// The origin of an entry that matches `url`.
-    pub fn find_match(&self, url: &Url) -> Option<&Origin> {
+    /// An entry that matches `url`.
+    pub fn find_match(&self, url: &Url) -> Option<&BlacklistMatch> {
         if self.is_empty() {
             return None;
         }
@@ -112,12 +129,12 @@ impl BlacklistIndex {
     }
 
     /// Follows the path of `url` down from the root node of a host, and stops at the first entry.
-    fn find_in_path(&self, mut node: usize, url: &Url) -> Option<&Origin> {
+    fn find_in_path(&self, mut node: usize, url: &Url) -> Option<&BlacklistMatch> {
         let mut path = path_segments(url).into_iter();
         loop {
             let on_port = |port| self.entries.get(&(node, port));
-            if let Some(origin) = on_port(None).or_else(|| on_port(url.port_or_known_default())) {
-                return Some(origin);
+            if let Some(entry) = on_port(None).or_else(|| on_port(url.port_or_known_default())) {
+                return Some(entry);
             }
             node = *self.children.get(&(node, path.next()?))?;
         }

@@ -23,7 +23,7 @@ use std::{
 
 pub use api::check_api;
 pub use ban::{BanPolicy, BanReason};
-pub use blacklist::{BlacklistIndex, BlacklistPattern};
+pub use blacklist::{BlacklistIndex, BlacklistMatch, BlacklistPattern};
 pub use client::{
     BlankValue, CLIENT_KEYS, Invalidation, OUT_OF_BAND_REDIRECT_URI, TeamAccess, check_client,
     check_grant_attributes, client_metadata_keys, has_new_redirect_destinations, is_forbidden_http_redirect,

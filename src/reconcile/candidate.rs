@@ -7,7 +7,7 @@ use super::{
     desired::server_secrets::{initial_tokens, metrics_token, supplied_keys},
 };
 use crate::{
-    config::{self, ConfigTree, ServerSettings},
+    config::{self, ConfigTree, KeyLines, ServerSettings},
     crypto::Vault,
     model::Issuer,
     oauth::{Services, Setup},
@@ -50,7 +50,14 @@ impl CandidateConfig {
             ),
         };
 
+        let located = desired
+            .objects
+            .iter()
+            .filter_map(|object| Some((object.declaration.key(), object.location.as_ref()?)));
+        let key_lines = Arc::new(at_low_priority(|| KeyLines::new(desired.revision.hash.clone(), located)));
+
         let setup = Setup {
+            key_lines,
             issuer,
             settings: Arc::new(settings),
             plugins: Plugins::default(),

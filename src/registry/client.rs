@@ -10,7 +10,10 @@ use std::{
 
 use super::credentials::CredentialVerifier;
 use crate::{
-    model::{Client, Credential, CredentialRole, Origin, Record, Timestamp},
+    model::{
+        Client, Credential, CredentialRole, Decider, ObjectKind, Origin, Record, Timestamp,
+        describe_emergency_stop,
+    },
     policy::{BanReason, web_origin},
     store::{RecordBinding, Store},
 };
@@ -26,6 +29,8 @@ pub struct RegisteredClient {
     /// The blacklist entry or rule that forbids the client, and the text for [`Self::disabled_reason`]. A
     /// file's client is never banned, because such files are refused.
     ban: Option<Box<(BanReason, String)>>,
+    /// The text for [`Self::disabled_reason`] while the emergency stop holds.
+    stop: Option<Box<str>>,
     /// The minute in which a use was last recorded. There is one slot for each credential, and a last slot
     /// for uses without a credential.
     last_recorded_minute: Box<[AtomicI64]>,
@@ -47,6 +52,7 @@ impl RegisteredClient {
             last_recorded_minute: (0..=record.declared.credentials.len())
                 .map(|_| AtomicI64::new(0))
                 .collect(),
+            stop: record.disabled.then(|| describe_emergency_stop(record.disabled_by.as_deref()).into()),
             record,
             ban: ban.map(|ban| Box::new((ban.clone(), format!("is disabled while {ban}")))),
         }
@@ -83,15 +89,41 @@ impl RegisteredClient {
     /// Why the client and its tokens do not work, or `None` if they do. The text completes a sentence that
     /// begins with the client.
     pub fn disabled_reason(&self, now: Timestamp) -> Option<&str> {
-        if self.record.disabled {
-            Some("is disabled")
-        } else if self.record.unused_until.is_some_and(|until| until <= now) {
+        if let Some(stop) = &self.stop {
+            Some(&**stop)
+        } else if self.has_lapsed(now) {
             Some("registered itself and was never used")
-        } else if self.needs_secret() && self.credentials.is_empty() {
-            Some("has no secret, or its optional secret is missing")
+        } else if self.lacks_secret() && self.origin.is_file() {
+            Some("has no secret, because its optional secret is missing")
+        } else if self.lacks_secret() {
+            Some("has no secret")
         } else {
             self.ban.as_ref().map(|ban| ban.1.as_str())
         }
+    }
+
+    /// The declaration that [`Self::disabled_reason`] comes from, if it comes from one.
+    pub fn disabling_declaration(&self, now: Timestamp) -> Option<Decider> {
+        if self.stop.is_some() || self.has_lapsed(now) {
+            None
+        } else if self.lacks_secret() {
+            Some(self.at_key("secret"))
+        } else {
+            self.ban().map(|ban| ban.origin().into())
+        }
+    }
+
+    /// One of the client's keys, as the decider of a refusal.
+    pub fn at_key(&self, key: &'static str) -> Decider {
+        Decider::at_key(&self.origin, ObjectKind::Client, &self.client_id, key)
+    }
+
+    fn has_lapsed(&self, now: Timestamp) -> bool {
+        self.record.unused_until.is_some_and(|until| until <= now)
+    }
+
+    fn lacks_secret(&self) -> bool {
+        self.needs_secret() && self.credentials.is_empty()
     }
 }
 

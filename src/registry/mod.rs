@@ -23,10 +23,10 @@ pub use users::{RegisteredProvider, RegisteredUser};
 
 use crate::{
     model::{
-        Api, Client, Declaration, Digest, Epoch, ObjectKind, Origin, RecordId, Revision, Scope, Whitelist,
-        WordSet, fold_username,
+        Api, Client, Decider, Declaration, Digest, Epoch, ObjectKind, Origin, Record, RecordId, Revision,
+        Scope, Whitelist, WordSet, fold_username,
     },
-    policy::{BanPolicy, BanReason},
+    policy::{BanPolicy, BanReason, BlacklistMatch},
     store::Generation,
 };
 use index::RecordIndex;
@@ -52,6 +52,8 @@ pub struct Registry {
     /// The client of each API key's fingerprint.
     api_keys: imbl::HashMap<Digest, RecordId>,
     clients: RecordIndex<Arc<RegisteredClient>>,
+    /// The origin of each removed client whose row this process has seen, by its `client_id`.
+    removed_clients: imbl::HashMap<String, Origin>,
     /// The blacklists and rules, compiled.
     pub bans: Arc<BanPolicy>,
     users_by_sub: RecordIndex<Arc<RegisteredUser>>,
@@ -133,6 +135,28 @@ impl Registry {
         self.clients.by_id(id)
     }
 
+    /// Where the client with this id was declared before it was removed, if this process still knows that.
+    pub fn origin_of_removed_client(&self, client_id: &str) -> Option<&Origin> {
+        self.removed_clients.get(client_id)
+    }
+
+    /// Keeps `removed_clients` up to date with a record that has changed. Self-registered clients are left out, because
+    /// anybody could fill the memory with them.
+    fn note_if_removed_client(&mut self, record: &Record) {
+        let (ObjectKind::Client, client_id) = record.declared.declaration.key() else { return };
+        let origin = &record.declared.origin;
+        if record.retirement.is_some() && *origin != Origin::Registration {
+            self.removed_clients.insert(client_id.to_owned(), origin.clone());
+        } else {
+            self.removed_clients.remove(client_id);
+        }
+    }
+
+    /// One key of a declared object, as the decider of a refusal. `None` if there is no such object.
+    pub fn at_key(&self, kind: ObjectKind, name: &str, key: &'static str) -> Option<Decider> {
+        Some(Decider::at_key(&self.records.named(kind, name)?.declared.origin, kind, name, key))
+    }
+
     pub fn clients(&self) -> impl Iterator<Item = &Arc<RegisteredClient>> {
         self.clients.values()
     }
@@ -184,8 +208,8 @@ impl Registry {
         }
     }
 
-    /// Returns the origin of the blacklist entry that forbids `url`.
-    pub fn blacklist_entry_for(&self, url: &Url) -> Option<&Origin> {
+    /// Returns the blacklist entry that forbids `url`.
+    pub fn blacklist_entry_for(&self, url: &Url) -> Option<&BlacklistMatch> {
         self.bans.find_blacklist_entry(url)
     }
 

@@ -34,6 +34,7 @@ impl Registry {
         // All removals come first, because two objects may have swapped names.
         for record in &changes.records {
             next.remove(record.id);
+            next.note_if_removed_client(record);
             if record.retirement == Some(Retirement::WITHHELD) {
                 next.withheld_scopes.insert(record.declared.declaration.key().1.to_owned());
             }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use crate::{
-    model::{Credential, LocalUser, Origin, Provider, Record},
+    model::{Attribution, Credential, Decider, LocalUser, ObjectKind, Origin, Provider, Record},
     store::RecordBinding,
 };
 
@@ -21,6 +21,8 @@ pub struct RegisteredUser {
     pub password: Option<Credential>,
     /// Whether the emergency stop has disabled the user.
     pub disabled: bool,
+    /// Who disabled the user, if that is known.
+    pub disabled_by: Option<Box<Attribution>>,
 }
 
 impl RegisteredUser {
@@ -31,6 +33,7 @@ impl RegisteredUser {
             origin: record.declared.origin.clone(),
             password: record.declared.credentials.first().cloned(),
             disabled: record.disabled,
+            disabled_by: record.disabled_by.clone(),
         }
     }
 
@@ -69,6 +72,11 @@ impl RegisteredProvider {
             sealed_secret,
             claims_not_to_warn_about: Mutex::default(),
         }
+    }
+
+    /// One of the provider's keys, as the decider of a refusal.
+    pub fn at_key(&self, key: &'static str) -> Decider {
+        Decider::at_key(&self.origin, ObjectKind::IdentityProvider, &self.id, key)
     }
 
     /// A stand-in provider for a plugin that authenticates its own users. Nobody signs in through it in a

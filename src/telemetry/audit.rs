@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::model::Timestamp;
+use crate::model::{Attribution, Timestamp};
 
 /// The `tracing` target of audit events, which are logged at every log level.
 pub(super) const TARGET: &str = "grantry::audit";
@@ -13,6 +13,8 @@ pub(super) const TARGET: &str = "grantry::audit";
 pub struct Actor {
     /// A user's `sub`, a client's id, a system account or a replica's name. Empty for an unauthenticated caller.
     pub by: String,
+    /// The username at that time, if the actor is a user.
+    pub by_name: Option<String>,
     /// How the action was taken: `api`, `protocol`, `registration`, `command` or `server`.
     pub via: String,
     /// If a user made the call, the client whose token they used.
@@ -31,6 +33,11 @@ pub struct AuditEvent {
     /// The name of the object that the action was applied to.
     pub target: String,
     pub detail: Option<String>,
+    /// The `sub` of the user whose account, token or grant the action was applied to. It may be null if that user is
+    /// the actor.
+    pub user: Option<String>,
+    /// That user's username at that time.
+    pub user_name: Option<String>,
     #[serde(flatten)]
     pub actor: Actor,
 }
@@ -52,7 +59,15 @@ impl Actor {
 
     /// An event in which this actor applied `action` to `target`.
     pub fn event(&self, action: impl Into<String>, target: impl Into<String>, at: Timestamp) -> AuditEvent {
-        AuditEvent { at, action: action.into(), target: target.into(), detail: None, actor: self.clone() }
+        AuditEvent {
+            at,
+            action: action.into(),
+            target: target.into(),
+            detail: None,
+            user: None,
+            user_name: None,
+            actor: self.clone(),
+        }
     }
 }
 
@@ -62,14 +77,25 @@ impl AuditEvent {
         Self { detail: Some(detail.into()).filter(|detail| !detail.is_empty()), ..self }
     }
 
+    /// Names the user whose account, token or grant the action was applied to.
+    pub fn about_user(self, sub: &str, username: &str) -> Self {
+        Self { user: Some(sub.to_owned()), user_name: Some(username.to_owned()), ..self }
+    }
+
+    pub fn attribution(&self) -> Attribution {
+        let Actor { by, by_name, via, .. } = self.actor.clone();
+        Attribution { at: self.at, by, by_name, via }
+    }
+
     /// Whether this process has a log. A command has none, so a server logs the command's events later.
     pub fn process_has_log() -> bool {
         tracing::dispatcher::has_been_set()
     }
 
     pub fn log(&self) {
-        let Self { at, action, target, detail, actor: Actor { by, via, through, request_id, ip } } = self;
+        let Self { at, action, target, detail, user, user_name, actor } = self;
+        let Actor { by, by_name, via, through, request_id, ip } = actor;
         let at = at.to_string();
-        tracing::info!(target: TARGET, action, object = target, detail, by, via, through, request_id, ip, at, "audit");
+        tracing::info!(target: TARGET, action, object = target, detail, user, user_name, by, by_name, via, through, request_id, ip, at, "audit");
     }
 }

@@ -1,10 +1,12 @@
 //! Errors and warnings about a config, each with its location, its source line and a remedy.
 
+mod key_lines;
 mod location;
 mod mask;
 
 use std::{fmt, path::Path};
 
+pub use key_lines::KeyLines;
 pub use location::{FileLine, SourceLocation};
 use serde::Serialize;
 

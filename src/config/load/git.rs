@@ -1,11 +1,16 @@
-//! Finds the Git commit that a config folder is checked out at. It reads Git's files, and needs no `git` program.
+//! Finds the Git commit that a config folder is checked out at. It reads Git's files itself, and `uncommitted` checks
+//! whether the config files are those of that commit.
 
 use std::{fs, path::Path};
 
+use super::uncommitted::has_uncommitted_edits;
 use crate::config::{InputFiles, ServerSettings};
 
 /// Returns `server.reconcile.commit`, or else the commit of the first `--config` path that is in a checkout. Git's
 /// files are added to `inputs`, so that a new commit is noticed.
+///
+/// The id of a checkout's commit ends with `-dirty` if the files differ from that commit, and with `-unverified` if
+/// that cannot be checked. The result is only displayed: replicas order their revisions without it.
 pub fn git_commit(settings: &ServerSettings, inputs: &mut InputFiles) -> Option<String> {
     if let Some(commit) = &settings.reconcile.commit {
         return Some(commit.clone());
@@ -17,8 +22,17 @@ pub fn git_commit(settings: &ServerSettings, inputs: &mut InputFiles) -> Option<
 fn commit_of_checkout(root: &Path, inputs: &mut InputFiles) -> Option<String> {
     let root = root.canonicalize().ok()?;
     let worktree = root.ancestors().find(|folder| folder.join(".git").exists())?;
+    let head = resolve_head(worktree, inputs);
     // git-sync names each worktree after its commit, and the repository itself may not be mounted here.
-    resolve_head(worktree, inputs).or_else(|| parse_commit_id(worktree.file_name()?.to_str()?))
+    let synced = worktree.file_name().and_then(|name| parse_commit_id(name.to_str()?));
+    let commit = head.or(synced.clone())?;
+    Some(match has_uncommitted_edits(worktree, &commit, inputs) {
+        Some(false) => commit,
+        Some(true) => format!("{commit}-dirty"),
+        // git-sync writes a worktree once, and nobody edits it.
+        None if synced.as_ref() == Some(&commit) => commit,
+        None => format!("{commit}-unverified"),
+    })
 }
 
 fn resolve_head(worktree: &Path, inputs: &mut InputFiles) -> Option<String> {

@@ -15,6 +15,7 @@ mod source_file;
 mod storage_fallback;
 mod test_secrets;
 mod text;
+mod uncommitted;
 mod vars;
 
 use std::{

@@ -69,10 +69,12 @@ pub async fn authorize(request: &Request, access: ApiAccess) -> Result<Principal
     if !principal.is_admin && access != ApiAccess::User {
         let error =
             forbidden("this operation needs the role admin; a token also needs the scope grantry.admin");
-        return Err(HttpError {
-            refusal: error.refusal.because(format!("{:?} is not an admin", principal.name())),
-            ..error
-        });
+        let now = request.engine().services.clock.now();
+        let reason = match principal.user.as_ref().and_then(|user| user.why_not_admin(now)) {
+            Some(reason) => reason,
+            None => "the token lacks the scope grantry.admin".into(),
+        };
+        return Err(HttpError { refusal: error.refusal.because(reason), ..error });
     }
     Ok(principal)
 }
@@ -148,7 +150,7 @@ fn check_expected_user(request: &Request, user: &User) -> Result<(), HttpError> 
 
 /// Whether the request is safe from CSRF. Another site cannot forge `Sec-Fetch-Site` or `Origin`. It cannot add
 /// `X-Requested-With` either, because the preflight would fail.
-fn is_safe_from_csrf(request: &Request) -> bool {
+pub(super) fn is_safe_from_csrf(request: &Request) -> bool {
     let text = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let issuer_origin =
         url::Url::parse(request.engine().issuer().as_str()).map(|url| url.origin().ascii_serialization());

@@ -75,7 +75,8 @@ impl ApiCall {
             (Some(_), Some((_, client_id))) => Some(client_id.clone()),
             _ => None,
         };
-        Actor { through, ..self.request.caller().as_actor(self.principal.name(), "api") }
+        let by_name = self.user().map(|user| user.readable_name().to_owned());
+        Actor { by_name, through, ..self.request.caller().as_actor(self.principal.name(), "api") }
     }
 
     pub fn into_response_context(self) -> ResponseContext {

@@ -24,11 +24,13 @@ use crate::{
     },
     config::RegistrationMode,
     http::{
+        browser,
         cors::CorsPolicy,
         reply::{self, ErrorFormat, HttpError},
         request::BodyLimit,
         route::{HandlerResult, Route},
     },
+    identity::User,
     model::{ADMIN_SCOPE, Client, JsonObject, ObjectKind, Record, grant_type},
     oauth::{ErrorCode, Parameters, Quota, Refusal, tokens::bearer},
     policy::BanReason,
@@ -48,7 +50,7 @@ pub fn routes() -> Vec<Route> {
     for other_paths in ["/register/*", "/resource/*"] {
         routes.push(Route::any_method(other_paths, |_| async { Err(HttpError::not_found()) }));
     }
-    // Browser applications register themselves too. Any origin is safe, because these routes ignore cookies.
+    // Browser applications register themselves too. Any origin is safe, because no cookie gives access here.
     routes.into_iter().map(|route| route.with_cors(CorsPolicy::AnyOrigin)).collect()
 }
 
@@ -127,7 +129,9 @@ fn registration_error(error: AdminError) -> HttpError {
     let code = ErrorCode::Other(code.into());
     let refusal = match &error {
         AdminError::Banned(ban) => {
-            Refusal::new(code, format!("the client is refused: {}", ban.public_message())).because(&error)
+            Refusal::new(code, format!("the client is refused: {}", ban.public_message()))
+                .because(&error)
+                .decided_by(ban.origin())
         }
         AdminError::FetchFailed(_, cause) => Refusal::new(code, error.to_string()).because(cause),
         _ => Refusal::new(code, error.to_string()),
@@ -163,9 +167,28 @@ async fn read_metadata(call: &mut ApiCall) -> Result<JsonObject, HttpError> {
         .map_err(|error| registration_error(AdminError::Invalid(error.refusal.description.clone())))
 }
 
-/// Checks that the caller may register, and returns its name for the audit trail. The name is empty for an
-/// unauthenticated caller. Only admins and holders of an initial access token are exempt from the quota.
-async fn authorize_registration(call: &ApiCall) -> Result<String, HttpError> {
+fn registering_actor(call: &ApiCall, name: &str) -> Actor {
+    call.request.caller().as_actor(name, "registration")
+}
+
+fn user_as_actor(call: &ApiCall, user: &User) -> Actor {
+    Actor { by_name: Some(user.readable_name().to_owned()), ..registering_actor(call, user.sub()) }
+}
+
+/// The actor of a registration without a token: the signed-in user, or else an unauthenticated caller. The session
+/// counts only if the request comes from this server's own pages, so that no other site can register in a user's name.
+async fn actor_without_token(call: &ApiCall) -> Result<Actor, Refusal> {
+    if super::access::is_safe_from_csrf(&call.request)
+        && let Some(user) = browser::signed_in_user(&call.request, call.engine().services.clock.now()).await?
+    {
+        return Ok(user_as_actor(call, &user));
+    }
+    Ok(registering_actor(call, ""))
+}
+
+/// Checks that the caller may register, and returns it as the audit trail records it. Only admins and holders of an
+/// initial access token are exempt from the quota.
+async fn authorize_registration(call: &ApiCall) -> Result<Actor, HttpError> {
     let engine = call.engine();
     let now = engine.services.clock.now();
     let token = match (engine.settings().registration.mode, bearer_token(call)) {
@@ -175,7 +198,7 @@ async fn authorize_registration(call: &ApiCall) -> Result<String, HttpError> {
         }
         (RegistrationMode::Open, Err(_)) => {
             consume_quota(call).await?;
-            return Ok(String::new());
+            return Ok(actor_without_token(call).await?);
         }
         (_, token) => token?,
     };
@@ -186,17 +209,20 @@ async fn authorize_registration(call: &ApiCall) -> Result<String, HttpError> {
         .await?;
     // `find` prefers an unexpired match, but returns an expired one if there is no other.
     if initial.is_some_and(|initial| initial.is_unexpired(now)) {
-        return Ok("an initial token".into());
+        return Ok(registering_actor(call, "an initial token"));
     }
 
     // The token is not a valid initial access token, so it must be an access token for Grantry's own APIs.
     let no_parameters = Parameters::default();
     let request = call.request.client_request(&no_parameters)?;
-    let claims = bearer::validate_for_own_apis(engine, &request, now).await?.claims;
-    if !claims.has_scope(ADMIN_SCOPE) {
+    let token = bearer::validate_for_own_apis(engine, &request, now).await?;
+    if !token.claims.has_scope(ADMIN_SCOPE) {
         consume_quota(call).await?;
     }
-    Ok(claims.sub)
+    Ok(match &token.user {
+        Some(user) => Actor { through: Some(token.client.client_id.clone()), ..user_as_actor(call, user) },
+        None => registering_actor(call, &token.claims.sub),
+    })
 }
 
 async fn consume_quota(call: &ApiCall) -> Result<(), Refusal> {
@@ -204,7 +230,7 @@ async fn consume_quota(call: &ApiCall) -> Result<(), Refusal> {
 }
 
 async fn register(mut call: ApiCall, registrant: Registrant) -> HandlerResult {
-    let actor = call.request.caller().as_actor(&authorize_registration(&call).await?, "registration");
+    let actor = authorize_registration(&call).await?;
     let metadata = read_metadata(&mut call).await?;
     let (record, token) = registration::register(call.live(), &actor, registrant, &metadata)
         .await

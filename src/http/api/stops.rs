@@ -69,7 +69,8 @@ async fn apply_to_user(call: ApiCall, action: EmergencyAction) -> HandlerResult 
 }
 
 async fn apply(call: &ApiCall, action: EmergencyAction, target: StopTarget) -> HandlerResult {
-    emergency_stop::apply(&call.engine().services, action, &target, &call.actor()).await?;
+    let engine = call.engine();
+    emergency_stop::apply(&engine.services, &engine.registry, action, &target, &call.actor()).await?;
     // Load the change now, so that this replica already enforces the stop when the caller gets the response.
     call.live().catch_up().await?;
     Ok(reply::empty(StatusCode::OK))

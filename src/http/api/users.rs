@@ -1,6 +1,6 @@
 //! `/api/users`: lists and reads the local users and those of identity providers and plugins.
 
-use http::Method;
+use http::{HeaderValue, Method};
 
 use super::{
     access::ApiAccess,
@@ -19,7 +19,7 @@ const USERS_QUERY: &[QueryParameter] = &[
 ];
 
 pub fn operations() -> Vec<ApiOperation> {
-    const LIST: &str = "List the local users, and then those of providers and plugins";
+    const LIST: &str = "List the local users, and then those of providers and plugins; the header `X-Total-Count` has their number";
     vec![
         ApiOperation::new(Method::GET, "/api/users", ApiAccess::Admin, LIST, list)
             .with_response_schema::<Vec<UserRow>>()
@@ -35,7 +35,10 @@ async fn list(call: ApiCall) -> HandlerResult {
     let search = paging.search.unwrap_or_default().to_lowercase();
     let query = call.request.query();
     let after = query.get("after")?.unwrap_or_default();
-    Ok(reply::json(&users::list_page(call.engine(), &search, after, paging.limit).await?))
+    let page = users::list_page(call.engine(), &search, after, paging.limit).await?;
+    let mut response = reply::json(&page.rows);
+    response.headers_mut().insert("x-total-count", HeaderValue::from(page.total));
+    Ok(response)
 }
 
 async fn read(call: ApiCall) -> HandlerResult {

@@ -66,7 +66,7 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
     let has_role = user.roles.contains(ADMIN_ROLE);
     if is_console && !has_role {
         let refusal = Refusal::new(ErrorCode::AccessDenied, "the console needs the role admin")
-            .because(format!("{:?} is not an admin", user.sub()));
+            .because(format!("user {user} lacks the role admin"));
         let error = BrowserError::page("not-admin", StatusCode::FORBIDDEN, refusal);
         // A retry is useless if a proxy authenticates the user: it would send the same user again.
         if user.provider.kind == ProviderKind::Header {

@@ -121,7 +121,7 @@ impl Dispatcher {
             (error_format.into_response)(HttpError::not_found())
         };
 
-        observation.end(&context.caller, uri.path(), &response);
+        observation.end(&engine, &context.caller, uri.path(), &response);
         refusal_log::record(&engine, &context, &method, uri.path(), authorization.as_ref(), &response);
         dpop.add_response_headers(&engine, response.headers_mut());
         add_common_headers(&context, response.headers_mut());

@@ -8,7 +8,7 @@ use warp::reply::Response;
 use super::log_limit;
 use crate::{
     http::reply::{HttpError, LogNote},
-    oauth::{Caller, ErrorCode, looks_random},
+    oauth::{Caller, Engine, ErrorCode, looks_random},
     telemetry::{METRICS, Span},
 };
 
@@ -76,7 +76,7 @@ impl Observation {
     }
 
     /// Records the response. The query is never logged, because it may contain a token.
-    pub fn end(self, caller: &Caller, path: &str, response: &Response) {
+    pub fn end(self, engine: &Engine, caller: &Caller, path: &str, response: &Response) {
         let Self { route, method, started, span } = self;
         METRICS.requests.with_label_values(&[route, response.status().as_str()]).inc();
         METRICS.request_time.with_label_values(&[route]).observe(started.elapsed().as_secs_f64());
@@ -89,9 +89,11 @@ impl Observation {
 
         if let Some(error) = response.extensions().get::<HttpError>() {
             span.set("grantry.refusal", || reason_label(&error.refusal.code).to_owned());
-            log_refusal(caller, route, Some((&method, path)), error);
-        } else if let Some(LogNote(reason)) = response.extensions().get() {
-            tracing::info!(request_id, %method, path = loggable_path(path), status, reason = truncate_for_log(reason), ip = %caller.ip, "answered");
+            let source = error.refusal.decider.as_ref().map(|decider| engine.locate(decider));
+            log_refusal(caller, route, Some((&method, path)), error, source);
+        } else if let Some(LogNote(cause)) = response.extensions().get() {
+            let source = cause.decider.as_ref().map(|decider| engine.locate(decider));
+            tracing::info!(request_id, %method, path = loggable_path(path), status, reason = truncate_for_log(&cause.reason), source, ip = %caller.ip, "answered");
         } else {
             tracing::debug!(request_id, %method, path = loggable_path(path), status, ip = %caller.ip, "answered");
         }
@@ -99,11 +101,13 @@ impl Observation {
 }
 
 /// Counts and logs a refusal. `target` is the method and path, or `None` if the request could not be parsed.
+/// `source` is where the declaration that decided is, if one did.
 pub fn log_refusal(
     caller: &Caller,
     route: &str,
     target: Option<(&Method, &str)>,
     HttpError { status, refusal }: &HttpError,
+    source: Option<String>,
 ) {
     METRICS.refusals.with_label_values(&[route, reason_label(&refusal.code)]).inc();
     // Only the lines of shed requests are rate-limited. `left_out` counts those suppressed since the last such line.
@@ -118,7 +122,7 @@ pub fn log_refusal(
                 status = status.as_u16(),
                 error = refusal.code.as_str(),
                 reason = truncate_for_log(refusal.reason.as_ref().unwrap_or(&refusal.description)),
-                source = refusal.origin.as_ref().map(ToString::to_string),
+                source = source.as_deref(),
                 ip = %caller.ip,
                 left_out = (left_out > 0).then_some(left_out),
                 "refused"

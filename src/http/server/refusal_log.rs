@@ -9,7 +9,6 @@ use crate::{
         reply::{HttpError, LogNote},
         request::RequestContext,
     },
-    identity::network_of,
     oauth::{Engine, Parameters, client_auth::basic},
     store::RefusalReport,
 };
@@ -24,13 +23,13 @@ pub fn record(
     response: &Response,
 ) {
     let refusal = response.extensions().get::<HttpError>().map(|error| &error.refusal);
-    let (error, reason, origin) = match (refusal, response.extensions().get()) {
+    let (error, reason, decider) = match (refusal, response.extensions().get()) {
         (Some(refusal), _) => (
             refusal.code.as_str(),
             refusal.reason.as_ref().unwrap_or(&refusal.description),
-            refusal.origin.as_ref(),
+            refusal.decider.as_ref(),
         ),
-        (None, Some(LogNote(reason))) => ("inactive", reason, None),
+        (None, Some(LogNote(cause))) => ("inactive", &cause.reason, cause.decider.as_ref()),
         (None, None) => return,
     };
     // A polling device and a browser that requests an icon are normal, and would crowd out real errors.
@@ -44,7 +43,7 @@ pub fn record(
     let token_client_id = refusal.and_then(|refusal| refusal.client_id.as_deref());
     let client_id = token_client_id.or_else(|| claimed_client(engine, context, authorization));
     store.buffer_refusal_count();
-    store.buffer_refusal(client_id, network_of(caller.ip), now, || RefusalReport {
+    store.buffer_refusal(RefusalReport {
         at: now,
         request_id: caller.request_id.clone(),
         method: truncate_for_log(method.as_str()).to_owned(),
@@ -52,7 +51,7 @@ pub fn record(
         status: response.status().as_u16(),
         error: truncate_for_log(error).to_owned(),
         reason: truncate_for_log(reason).to_owned(),
-        source: origin.map(ToString::to_string),
+        source: decider.map(|decider| engine.locate(decider)),
         client_id: client_id.map(str::to_owned),
         ip: caller.ip.to_string(),
     });

@@ -35,10 +35,7 @@ impl UserDirectory<'_> {
                 }
                 // The proxy may have appended its value to one that the caller forged, so neither can be trusted.
                 _ => {
-                    return Err(LoginError::NotAdmitted(
-                        format!("the header {name} is repeated"),
-                        provider.origin.clone(),
-                    ));
+                    return Err(LoginError::NotAdmitted(format!("the header {name} is repeated").into()));
                 }
             }
         }

@@ -7,8 +7,10 @@ use serde_json::json;
 use super::throttle::{PasswordAttempt, ThrottleStatus};
 use crate::{
     crypto::{CryptoError, Purpose, constant_time_eq, hashing::slow_hash::HashPermit},
-    identity::{AuthenticationMethod, Login, LoginError, LoginStep, UserDirectory},
-    model::{Credential, CredentialKind, fold_username},
+    identity::{
+        AuthenticationMethod, Login, LoginError, LoginStep, UserDirectory, why_local_user_is_disabled,
+    },
+    model::{Credential, CredentialKind, Decider, ObjectKind, RefusalCause, describe_user, fold_username},
 };
 
 impl UserDirectory<'_> {
@@ -81,33 +83,36 @@ impl UserDirectory<'_> {
             None => self.verify_decoy(&mut permit, username).await.map(|()| false)?,
         };
 
-        // `cause` is used only if the user exists. An unknown user gets another message below.
-        let cause = match local.and_then(|local| self.local_user_if_enabled(local)) {
-            None => "is disabled",
-            Some(_) if !is_correct => "gave a wrong password",
-            Some(_) if !stored.is_some_and(|stored| stored.is_unexpired(self.now)) => {
-                "gave a password that has expired"
-            }
-            Some(user) => {
-                let login = Login::fresh(user, AuthenticationMethod::Password, self.now);
-                return Ok((LoginStep::Complete(login), status));
-            }
+        let Some(local) = local else {
+            attempt.count_failure().await?;
+            // The typed name stays out of the log, because it may be a password.
+            let reason = if username.contains('@') {
+                "there is no user of that name, and it is not the verified address of exactly one user"
+            } else {
+                "there is no user of that name"
+            };
+            return Err(LoginError::WrongPassword(reason.to_owned().into()));
         };
+        if is_correct
+            && let Some(password) = stored
+            && password.is_unexpired(self.now)
+            && let Some(user) = self.local_user_if_enabled(local)
+        {
+            self.store.buffer_client_use(local.binding.id, Some(password.fingerprint), self.now);
+            let login = Login::fresh(user, AuthenticationMethod::Password, self.now);
+            return Ok((LoginStep::Complete(login), status));
+        }
 
         attempt.count_failure().await?;
-        Err(match local {
-            Some(local) => LoginError::WrongPassword(
-                format!("user {:?} {cause}", local.username),
-                Some(local.origin.clone()),
-            ),
-            // The typed name stays out of the log, because it may be a password.
-            None if username.contains('@') => LoginError::WrongPassword(
-                "there is no user of that name, and it is not the verified address of exactly one user"
-                    .into(),
-                None,
-            ),
-            None => LoginError::WrongPassword("there is no user of that name".into(), None),
-        })
+        let cause = why_local_user_is_disabled(self.registry, local).unwrap_or_else(|| {
+            let fault = if is_correct { "a password that has expired" } else { "a wrong password" };
+            let reason = format!("user {} gave {fault}", describe_user(&local.username, local.sub()));
+            RefusalCause::decided_by(
+                reason,
+                Decider::at_key(&local.origin, ObjectKind::User, local.sub(), "password"),
+            )
+        });
+        Err(LoginError::WrongPassword(cause))
     }
 
     /// Every wrong password costs one slow hash, so that the response time does not reveal which users exist.

@@ -210,12 +210,16 @@ impl ProviderAssertion<'_> {
         Ok(id)
     }
 
-    /// Checks that the config admits the user. The error completes the sentence "user X ...".
-    pub fn check_requirements(&self) -> Result<(), String> {
-        self.check_email()?;
-        self.check_nothing_left_out()?;
-        self.check_hosted_domain()?;
+    /// Checks that the config admits the user.
+    pub fn check_requirements(&self) -> Result<(), UnmetRequirement> {
+        let unmet = |key| move |reason| UnmetRequirement { reason, key };
+        self.check_email().map_err(unmet(Some("trust_unverified_email")))?;
+        self.check_nothing_left_out().map_err(unmet(None))?;
+        self.check_hosted_domain().map_err(unmet(Some("authorization_parameters")))?;
+        self.check_required_claims().map_err(unmet(Some("require_claims")))
+    }
 
+    fn check_required_claims(&self) -> Result<(), String> {
         let mut required = self.provider.require_claims.iter();
         let has_value = |name: &str, value: &String| {
             self.get(name).and_then(as_text).as_ref() == Some(value) || self.values(name).contains(value)
@@ -280,4 +284,13 @@ fn is_true(flag: &Value) -> bool {
 /// Whether a flag is present and is not true.
 pub(in crate::identity) fn is_explicitly_false(flag: &Value) -> bool {
     as_text(flag).is_some_and(|flag| !flag.eq_ignore_ascii_case("true"))
+}
+
+/// Why a provider's config does not admit a user.
+#[derive(Clone)]
+pub struct UnmetRequirement {
+    /// Completes the sentence "user X ...".
+    pub reason: String,
+    /// The provider's key that decided. `None` if the fault is in what the provider sent.
+    pub key: Option<&'static str>,
 }

@@ -50,6 +50,13 @@ impl UserDirectory<'_> {
     }
 }
 
+/// Like [`User::readable_name`], for a plugin's account that may be unusable.
+pub(super) fn readable_name(sub: &str, account: &Account) -> String {
+    let assertion = &account.unmapped_claims;
+    let username = assertion.get("username").and_then(|username| username.as_str());
+    username.or_else(|| assertion.get("claims")?.get("name")?.as_str()).unwrap_or(sub).to_owned()
+}
+
 /// The user of a plugin's account. A plugin cannot give the role `admin`.
 pub(super) fn plugin_user(plugin: &str, sub: &str, account: &Account) -> Option<User> {
     let PluginAssertion { username, mut roles, claims } =

@@ -1,6 +1,6 @@
 //! A declared object as a row of the database, with the state that no declaration sets.
 
-use crate::model::{DeclaredObject, Epoch, Timestamp};
+use crate::model::{Attribution, DeclaredObject, Epoch, Timestamp};
 
 /// The id of a declared object's row. Other rows refer to the object by this id, which is never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,6 +31,8 @@ pub struct Record {
     pub epoch: Epoch,
     /// Whether an operator has disabled the object. No reload enables it again.
     pub disabled: bool,
+    /// Who disabled it, if that is known.
+    pub disabled_by: Option<Box<Attribution>>,
     pub retirement: Option<Retirement>,
     pub created_at: Timestamp,
     /// When a self-registered client is removed if it has not been used. Cleared at its first use.
@@ -39,6 +41,15 @@ pub struct Record {
 
 impl Record {
     pub fn new(id: RecordId, declared: DeclaredObject, epoch: Epoch, created_at: Timestamp) -> Self {
-        Self { id, declared, epoch, disabled: false, retirement: None, created_at, unused_until: None }
+        Self {
+            id,
+            declared,
+            epoch,
+            disabled: false,
+            disabled_by: None,
+            retirement: None,
+            created_at,
+            unused_until: None,
+        }
     }
 }

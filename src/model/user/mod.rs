@@ -41,6 +41,11 @@ pub fn fold_username(username: &str) -> String {
     username.trim().to_lowercase()
 }
 
+/// Names a user for operators, as in `"alice"` or `"pat@example.com" (sub "corp:8f14")`.
+pub fn describe_user(username: &str, sub: &str) -> String {
+    if username == sub { format!("{username:?}") } else { format!("{username:?} (sub {sub:?})") }
+}
+
 /// The user that a session, grant or approval belongs to. It is valid only while the user has this epoch.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UserBinding {

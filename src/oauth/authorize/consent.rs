@@ -187,21 +187,25 @@ impl AuthorizationRequest {
         login: &Login,
         now: Timestamp,
     ) -> Result<Vec<String>, Refusal> {
-        let denied = |reason| {
-            Refusal::new(ErrorCode::AccessDenied, "this user may not grant this request").because(reason)
+        let denied = |cause| {
+            Refusal::new(ErrorCode::AccessDenied, "this user may not grant this request").caused_by(cause)
         };
-        if let Some(reason) = user_access::exclusion_reason(&self.client, &login.user) {
-            return Err(denied(reason).decided_by(&self.client.origin));
+        if let Some(cause) = user_access::exclusion_reason(&self.client, &login.user) {
+            return Err(denied(cause));
         }
 
         let requested = self.all_scopes();
         let names = requested.iter().map(String::as_str);
         let scopes = user_access::permitted_scopes(engine, &self.client, Some(&login.user), names, now);
-        if scopes.is_empty() && !self.params.scopes.is_empty() {
-            return Err(denied(format!(
-                "user {:?} has none of the `roles` of {:?}",
-                login.user.sub(),
-                self.params.scopes
+        if scopes.is_empty()
+            && let Some(name) = self.params.scopes.first()
+        {
+            return Err(denied(user_access::why_not_permitted(
+                engine,
+                &self.client,
+                Some(&login.user),
+                name,
+                now,
             )));
         }
         Ok(scopes)

@@ -203,7 +203,7 @@ fn parse_response_type(
         format!("this client cannot use the response type '{requested}'"),
     )
     .because(format!("the `{forbidding_key}` of client {:?} do not allow `{requested}`", client.client_id))
-    .decided_by(&client.origin))
+    .decided_by(client.at_key(forbidding_key)))
 }
 
 impl Prompt {

@@ -22,7 +22,7 @@ pub fn parse_challenge(
             let refusal = Refusal::invalid_request(
                 "a public client must use PKCE: send code_challenge and code_challenge_method=S256",
             );
-            return Err(refusal.decided_by(&client.origin));
+            return Err(refusal.decided_by(client.at_key("token_endpoint_auth_method")));
         }
         (None, Some(_)) => "code_challenge_method is given without code_challenge",
         (Some(challenge), Some("S256")) => match URL_SAFE_NO_PAD.decode(challenge) {

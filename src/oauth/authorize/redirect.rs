@@ -117,14 +117,15 @@ impl VerifiedRedirect {
                 "client {id:?} left out redirect_uri, which it may only with one URI and without openid"
             )),
         };
-        let uri =
-            uri.map_err(|reason| unverified_redirect_refusal(parameters, reason).decided_by(&client.origin))?;
+        let uri = uri.map_err(|reason| {
+            unverified_redirect_refusal(parameters, reason).decided_by(client.at_key("redirect_uris"))
+        })?;
         if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
             return Err(unverified_redirect_refusal(
                 parameters,
-                format!("{uri:?} of client {id:?} is blacklisted"),
+                format!("{uri:?} of client {id:?} is blacklisted by the entry {:?}", entry.uri),
             )
-            .decided_by(entry));
+            .decided_by(&entry.origin));
         }
 
         // An error goes where the response would have gone (OAuth 2.0 Multiple Response Types section 5).

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     identity::{Login, upstream::UpstreamHints},
     model::{Timestamp, grant_type},
-    oauth::{Caller, Engine, ErrorCode, Parameters, Refusal, claims::subjects::SubjectMapper, loggable},
+    oauth::{Caller, Engine, ErrorCode, Parameters, Refusal, claims::subjects::SubjectMapper},
     registry::{RegisteredClient, RegisteredProvider},
 };
 
@@ -216,7 +216,7 @@ fn require_enabled_client(
 ) -> Result<Arc<RegisteredClient>, Refusal> {
     let id = parameters.require("client_id")?;
     let Some(client) = engine.registry.client(id) else {
-        let mut reason = format!("unknown client {}", loggable(id));
+        let mut reason = engine.why_no_client(id);
         if id.starts_with("https://")
             && !engine.settings().registration.metadata_documents.allows_client_id(id)
         {
@@ -224,9 +224,8 @@ fn require_enabled_client(
         }
         return Err(unverified_redirect_refusal(parameters, reason));
     };
-    match engine.disabled_reason(client, now) {
-        Some(reason) => Err(unverified_redirect_refusal(parameters, format!("client {id:?} {reason}"))
-            .decided_by(&client.origin)),
+    match engine.disabled_cause(client, now) {
+        Some(cause) => Err(unverified_redirect_refusal(parameters, String::new()).caused_by(cause)),
         None => Ok(client.clone()),
     }
 }
@@ -237,16 +236,19 @@ fn check_source(client: &RegisteredClient, source: &RequestSource, was_signed: b
         RequestSource::Device(_) if client.grant_types.contains(grant_type::DEVICE_CODE) => return Ok(()),
         RequestSource::Device(_) => {
             Refusal::new(ErrorCode::UnauthorizedClient, "this client cannot use the device grant")
+                .decided_by(client.at_key("grant_types"))
         }
         RequestSource::Query | RequestSource::Signed(_) if client.require_pushed_authorization_requests => {
             Refusal::invalid_request("this client must push its authorization requests")
+                .decided_by(client.at_key("require_pushed_authorization_requests"))
         }
         _ if client.require_signed_request_object && !was_signed => {
             Refusal::invalid_request("this client must send a signed request object")
+                .decided_by(client.at_key("require_signed_request_object"))
         }
         _ => return Ok(()),
     };
-    Err(refusal.decided_by(&client.origin))
+    Err(refusal)
 }
 
 /// Runs the checks of `AuthorizationRequest::parse` on the parameters, so that the client gets an error at once and not
@@ -274,11 +276,9 @@ fn allowed_providers(
     providers
         .retain(|provider| client.allows_provider(&provider.id) && idp.is_none_or(|idp| idp == provider.id));
     match idp {
-        Some(idp) if providers.is_empty() => Err(Refusal::no_provider(format!(
-            "the identity provider {idp:?} is unknown, disabled, or not among the `identity_providers` of client {:?}",
-            client.client_id
-        ))
-        .decided_by(&client.origin)),
+        Some(idp) if providers.is_empty() => {
+            Err(Refusal::no_provider("").caused_by(engine.why_provider_is_unavailable(client, idp)))
+        }
         _ => Ok(providers),
     }
 }

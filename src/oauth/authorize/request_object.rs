@@ -27,7 +27,7 @@ pub async fn fetch(
             format!("{} is not among the `request_uris` of client {:?}", loggable_uri(uri), client.client_id);
         let refusal =
             Refusal::extension(INVALID_REQUEST_URI, "this client has not registered this request_uri");
-        return Err(refusal.because(reason).decided_by(&client.origin));
+        return Err(refusal.because(reason).decided_by(client.at_key("request_uris")));
     }
 
     Quota::for_pending_requests(engine, caller, client).consume().await?;
@@ -57,7 +57,13 @@ pub async fn verify(
         .await?
         .map_err(|cause| {
             let refusal = invalid("is not signed as this client has registered");
-            refusal.because(format!("client {:?} {cause}", client.client_id)).decided_by(&client.origin)
+            let key = client_keys::key_that_verifies(
+                client,
+                &jws,
+                "request_object_signing_alg",
+                client.request_object_signing_alg,
+            );
+            refusal.because(format!("client {:?} {cause}", client.client_id)).decided_by(client.at_key(key))
         })?;
 
     let claims = &jws.claims;

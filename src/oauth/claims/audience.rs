@@ -64,17 +64,17 @@ pub fn requested_resources(
 }
 
 fn invalid_target(client: &RegisteredClient, scopes: &[String], resource: &str) -> Refusal {
-    let reason = if is_for_issuer(scopes) {
-        format!("a token with a grantry.* scope is only for the issuer, not for {resource:?}")
-    } else {
-        format!(
-            "{resource:?} is not in the `audience` of client {:?}: {:?}",
-            client.client_id, client.audience.0
-        )
-    };
-    Refusal::new(ErrorCode::InvalidTarget, format!("this client cannot have a token for '{resource}'"))
-        .because(reason)
-        .decided_by(&client.origin)
+    let refusal =
+        Refusal::new(ErrorCode::InvalidTarget, format!("this client cannot have a token for '{resource}'"));
+    if is_for_issuer(scopes) {
+        return refusal
+            .because(format!("a token with a grantry.* scope is only for the issuer, not for {resource:?}"));
+    }
+    let reason = format!(
+        "{resource:?} is not in the `audience` of client {:?}: {:?}",
+        client.client_id, client.audience.0
+    );
+    refusal.because(reason).decided_by(client.at_key("audience"))
 }
 
 /// Chooses a token's `aud`. With a `grantry.*` scope it is the issuer.

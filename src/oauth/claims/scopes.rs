@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::{
-    model::{Client, OFFLINE_ACCESS, OPENID, Origin, Scope, grant_type, is_reserved_scope},
+    model::{Client, OFFLINE_ACCESS, OPENID, Origin, RefusalCause, Scope, grant_type, is_reserved_scope},
     oauth::{Engine, ErrorCode, Refusal, loggable},
     registry::{RegisteredClient, Registry},
 };
@@ -135,7 +135,9 @@ pub fn without_ignored(
     if kept.is_empty() {
         let description =
             "the scope 'offline_access' needs the grant type refresh_token, which this client lacks";
-        return Err(Refusal::new(ErrorCode::InvalidScope, description).decided_by(&client.origin));
+        return Err(
+            Refusal::new(ErrorCode::InvalidScope, description).decided_by(client.at_key("grant_types"))
+        );
     }
     let shown: Vec<_> = ignored.iter().take(MAX_LOGGED).map(|name| loggable(name)).collect();
     tracing::info!(
@@ -170,12 +172,19 @@ fn invalid_scope(registry: &Registry, client: &RegisteredClient, name: &str) -> 
     } else {
         ""
     };
+    Refusal::new(ErrorCode::InvalidScope, format!("this client cannot have the scope '{name}'{hint}"))
+        .caused_by(why_not_allowed(registry, client, name))
+}
+
+/// Why the client cannot have the scope `name`, whoever its user is.
+pub(super) fn why_not_allowed(registry: &Registry, client: &RegisteredClient, name: &str) -> RefusalCause {
+    if registry.withholds_scope(name) {
+        let reason = format!(
+            "nobody can have the scope {name:?} until it is declared, since it had `roles` or a usage limit"
+        );
+        return reason.into();
+    }
     let reason = match registry.scope(name) {
-        _ if registry.withholds_scope(name) => {
-            format!(
-                "nobody can have the scope {name:?} until it is declared, since it had `roles` or a usage limit"
-            )
-        }
         Some(scope) if client.origin == Origin::Registration && !scope.dynamic_registration => format!(
             "the scope {name:?} is not among the `scopes` of client {:?}, and has no `dynamic_registration`",
             client.client_id
@@ -183,7 +192,5 @@ fn invalid_scope(registry: &Registry, client: &RegisteredClient, name: &str) -> 
         Some(_) => format!("the scope {name:?} is not among the `scopes` of client {:?}", client.client_id),
         None => format!("client {:?} asked for the undeclared scope {name:?}", client.client_id),
     };
-    Refusal::new(ErrorCode::InvalidScope, format!("this client cannot have the scope '{name}'{hint}"))
-        .because(reason)
-        .decided_by(&client.origin)
+    RefusalCause::decided_by(reason, client.at_key("scopes"))
 }

@@ -5,21 +5,68 @@ use std::collections::BTreeSet;
 use super::scopes;
 use crate::{
     identity::User,
-    model::{ADMIN_SCOPE, Client, GROUPS_CLAIM, GrantTerms, JsonObject, LOCAL_PROVIDER, Origin, Timestamp},
+    model::{
+        ADMIN_SCOPE, GROUPS_CLAIM, GrantTerms, JsonObject, LOCAL_PROVIDER, NameSet, ObjectKind, Origin,
+        RefusalCause, Timestamp,
+    },
     oauth::Engine,
     registry::RegisteredClient,
 };
 
 /// Why this user cannot use this client, if they cannot. It is checked when a token is issued and at every use.
-pub fn exclusion_reason(client: &Client, user: &User) -> Option<String> {
-    let key = if !client.allows_provider(&user.provider.id) {
-        "identity_providers"
-    } else if !user.has_any_role(client.roles.as_ref()) {
-        "roles"
-    } else {
+pub fn exclusion_reason(client: &RegisteredClient, user: &User) -> Option<RefusalCause> {
+    let id = &client.client_id;
+    let provider = &user.provider.id;
+    if !client.allows_provider(provider) {
+        let reason = format!(
+            "user {user} is from {provider:?}, which is not among the `identity_providers` of client {id:?}"
+        );
+        return Some(RefusalCause::decided_by(reason, client.at_key("identity_providers")));
+    }
+    let roles = client.roles.as_ref()?;
+    if user.has_any_role(Some(roles)) {
         return None;
-    };
-    Some(format!("the `{key}` of client {:?} do not admit user {:?}", client.client_id, user.sub()))
+    }
+    let reason = describe_missing_roles(user, roles, &format!("client {id:?}"));
+    Some(RefusalCause::decided_by(reason, client.at_key("roles")))
+}
+
+/// Says that a user has none of the `roles` that `owner` requires.
+fn describe_missing_roles(user: &User, roles: &NameSet, owner: &str) -> String {
+    let names: Vec<_> = roles.iter().collect();
+    format!("user {user} has none of the `roles` of {owner}: {names:?}")
+}
+
+/// Why [`permitted_scopes`] has left out the scope `name`.
+pub fn why_not_permitted(
+    engine: &Engine,
+    client: &RegisteredClient,
+    user: Option<&User>,
+    name: &str,
+    now: Timestamp,
+) -> RefusalCause {
+    if let Some(scope) = engine.registry.scope(name)
+        && let Some(roles) = &scope.roles
+    {
+        let decider = engine.registry.at_key(ObjectKind::Scope, &scope.name, "roles");
+        if let Some(user) = user
+            && !user.has_any_role(Some(roles))
+        {
+            let reason = describe_missing_roles(user, roles, &format!("the scope {:?}", scope.name));
+            return RefusalCause { reason, decider };
+        }
+        if user.is_none() && client.origin == Origin::Registration {
+            let reason =
+                format!("the scope {name:?} has `roles`, so a self-registered client needs a user for it");
+            return RefusalCause { reason, decider };
+        }
+    }
+    if name == ADMIN_SCOPE
+        && let Some(reason) = user.and_then(|user| user.why_not_admin(now))
+    {
+        return reason.into();
+    }
+    scopes::why_not_allowed(&engine.registry, client, name)
 }
 
 /// Whether this client, acting for this user if there is one, can be given the scope without a consent page.

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{authentication_failed, client_keys};
+use super::{authentication_failed, authentication_failed_by, client_keys};
 use crate::{
     crypto::{CLOCK_SKEW, Jws, audiences_of_claims, is_absent_or_past, parse_numeric_date},
     model::{AuthMethod, Period, Timestamp},
-    oauth::{ClientRequest, Engine, ErrorCode, Refusal, loggable, tokens::replay_cache},
+    oauth::{ClientRequest, Engine, ErrorCode, Refusal, tokens::replay_cache},
     registry::RegisteredClient,
 };
 
@@ -31,26 +31,24 @@ pub async fn verify(
     if request.parameters.get("client_id")?.is_some_and(|named| named != id) {
         return Err(authentication_failed("client_id differs from the assertion's `sub`"));
     }
-    let client = engine
-        .registry
-        .client(id)
-        .ok_or_else(|| authentication_failed(format!("unknown client {}", loggable(id))))?;
+    let client = engine.registry.client(id).ok_or_else(|| authentication_failed(engine.why_no_client(id)))?;
 
     let method =
         if jws.algorithm.is_hmac() { AuthMethod::ClientSecretJwt } else { AuthMethod::PrivateKeyJwt };
-    let verified = match engine.disabled_reason(client, now) {
-        Some(reason) => Err(reason.into()),
-        None if client.token_endpoint_auth_method != Some(method) => {
-            Err(format!("used {method}, which is not its `token_endpoint_auth_method`"))
-        }
-        None => {
-            client_keys::verify_signature(engine, client, &jws, client.token_endpoint_auth_signing_alg, now)
-                .await?
-        }
-    };
-    let credential = verified.map_err(|cause| {
-        authentication_failed(format!("client {id:?} {cause}")).decided_by(&client.origin)
-    })?;
+    if let Some(cause) = engine.disabled_cause(client, now) {
+        return Err(authentication_failed_by(cause));
+    }
+    if client.token_endpoint_auth_method != Some(method) {
+        let reason = format!("client {id:?} used {method}, which is not its `token_endpoint_auth_method`");
+        return Err(authentication_failed(reason).decided_by(client.at_key("token_endpoint_auth_method")));
+    }
+    let algorithm = client.token_endpoint_auth_signing_alg;
+    let credential =
+        client_keys::verify_signature(engine, client, &jws, algorithm, now).await?.map_err(|cause| {
+            let key =
+                client_keys::key_that_verifies(client, &jws, "token_endpoint_auth_signing_alg", algorithm);
+            authentication_failed(format!("client {id:?} {cause}")).decided_by(client.at_key(key))
+        })?;
 
     // The signature is valid, so the caller is the client and may learn what is wrong with the claims.
     let refuse = |cause: &str| {

@@ -69,7 +69,7 @@ pub async fn user_by_basic(
         Ok(LoginStep::NeedsFactor(partial)) => {
             Err(Refusal::from(partial.into_factor_required_error()).with_code(ErrorCode::NoCredentials))
         }
-        Err(error @ LoginError::WrongPassword(..)) => Err(wrong_password().because(error)),
+        Err(LoginError::WrongPassword(cause)) => Err(wrong_password().caused_by(cause)),
         Err(error) => Err(error.into()),
     }
 }

@@ -47,7 +47,7 @@ async fn find_in_client_jwks<T>(
         Ok(found) => Ok(found.ok_or_else(|| if_none.into())),
         Err(cause) if cause.is_transient => {
             let reason = format!("the `jwks_uri` of client {:?}: {cause}", client.client_id);
-            Err(Refusal::unavailable(reason).decided_by(&client.origin))
+            Err(Refusal::unavailable(reason).decided_by(client.at_key("jwks_uri")))
         }
         Err(cause) => Ok(Err(format!("has no keys, since {cause}"))),
     }
@@ -96,6 +96,27 @@ pub async fn verify_signature<'c>(
     Ok(Err(format!("has no secret of {min_length} bytes or more that signed this {algorithm} JWT")))
 }
 
+/// The client's config key that is at fault if [`verify_signature`] fails. `algorithm_key` is the key of the
+/// `registered` algorithm.
+pub fn key_that_verifies(
+    client: &RegisteredClient,
+    jws: &Jws<'_>,
+    algorithm_key: &'static str,
+    registered: Option<VerificationAlgorithm>,
+) -> &'static str {
+    if registered.is_some_and(|registered| !registered.is_same_as(jws.algorithm)) {
+        algorithm_key
+    } else if jws.algorithm.is_hmac() {
+        "secret"
+    } else {
+        key_of_public_keys(client)
+    }
+}
+
+fn key_of_public_keys(client: &RegisteredClient) -> &'static str {
+    if client.jwks_uri.is_some() { "jwks_uri" } else { "jwks" }
+}
+
 /// Encrypts to one of the client's public keys (OpenID Connect Core section 10.2).
 pub async fn encrypt(
     engine: &Engine,
@@ -119,7 +140,7 @@ pub async fn encrypt(
             "client {:?} requires encryption with {}, but {cause}",
             client.client_id, encryption.0
         ))
-        .decided_by(&client.origin)
+        .decided_by(client.at_key(key_of_public_keys(client)))
     })
 }
 

@@ -16,7 +16,7 @@ use self::{basic::BasicCredentials, credential::PresentedCredential, secret::Sec
 use super::{ClientRequest, Engine, ErrorCode, Parameters, Refusal, tokens::record::find_record};
 use crate::{
     crypto::unverified_claims,
-    model::{AuthMethod, LegacyOption, Timestamp},
+    model::{AuthMethod, LegacyOption, RefusalCause, Timestamp},
     registry::RegisteredClient,
 };
 
@@ -57,6 +57,11 @@ impl<'a> AuthExemption<'a> {
 /// caller learns nothing. `reason` goes to the log.
 pub(super) fn authentication_failed(reason: impl ToString) -> Refusal {
     Refusal::new(ErrorCode::InvalidClient, "client authentication failed").because(reason)
+}
+
+/// Like [`authentication_failed`], for a cause that a declaration may have decided.
+fn authentication_failed_by(cause: RefusalCause) -> Refusal {
+    authentication_failed("").caused_by(cause)
 }
 
 /// Authenticates the client of a request, and counts the request against the client's rate limit.

@@ -55,10 +55,10 @@ pub(super) fn count_and_check(
         METRICS.shed_requests.with_label_values(&["client_rate"]).inc();
         let seconds = denial.wait_time_from(limiter.clock().now()).as_secs().cast_signed() + 1;
         let name = if client.rate_limit.is_some() { "its rate_limit" } else { "server.limits.client_rate" };
-        Refusal::new(
+        let refusal = Refusal::new(
             ErrorCode::Throttled(seconds),
             format!("client '{}' has exceeded {name} ({rate})", client.client_id),
-        )
-        .decided_by(&client.origin)
+        );
+        if client.rate_limit.is_some() { refusal.decided_by(client.at_key("rate_limit")) } else { refusal }
     })
 }

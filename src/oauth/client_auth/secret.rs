@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{authentication_failed, basic::BasicCredentials, rate_limit};
+use super::{authentication_failed, authentication_failed_by, basic::BasicCredentials, rate_limit};
 use crate::{
-    model::{AuthMethod, Credential, LegacyOption, Timestamp},
-    oauth::{ClientRequest, Engine, Refusal, loggable},
+    model::{AuthMethod, Credential, LegacyOption, RefusalCause, Timestamp},
+    oauth::{ClientRequest, Engine, Refusal},
     registry::RegisteredClient,
 };
 
@@ -50,9 +50,7 @@ impl SecretCheck<'_> {
             let credential = match self.match_secret(client, method, &candidate.secret).await? {
                 Ok(credential) => credential,
                 Err(cause) => {
-                    let reason = format!("client {:?} {cause}", client.client_id);
-                    first_refusal
-                        .get_or_insert_with(|| authentication_failed(reason).decided_by(&client.origin));
+                    first_refusal.get_or_insert_with(|| authentication_failed_by(cause));
                     continue;
                 }
             };
@@ -70,29 +68,32 @@ impl SecretCheck<'_> {
         Err(first_refusal.unwrap_or_else(|| unknown_client(engine, candidates)))
     }
 
-    /// Returns the stored credential that `secret` matches, or `None` for a client that needs no secret here. The
-    /// inner error completes the log's sentence "client X ...".
+    /// Returns the stored credential that `secret` matches, or `None` for a client that needs no secret here.
     async fn match_secret<'c>(
         &self,
         client: &'c RegisteredClient,
         method: AuthMethod,
         secret: &str,
-    ) -> Result<Result<Option<&'c Credential>, String>, Refusal> {
+    ) -> Result<Result<Option<&'c Credential>, RefusalCause>, Refusal> {
+        const METHOD: &str = "token_endpoint_auth_method";
         let Self { engine, now, .. } = *self;
-        if let Some(reason) = engine.disabled_reason(client, now) {
-            return Ok(Err(reason.into()));
+        if let Some(cause) = engine.disabled_cause(client, now) {
+            return Ok(Err(cause));
         }
+        let fault = |key, fault: &str| {
+            RefusalCause::decided_by(format!("client {:?} {fault}", client.client_id), client.at_key(key))
+        };
 
         let registered_method = client.token_endpoint_auth_method;
         if secret.is_empty() {
             let is_exempt = registered_method == Some(AuthMethod::None)
                 || self.exempting_option.is_some_and(|option| client.legacy.contains(&option));
-            return Ok(if is_exempt { Ok(None) } else { Err("sent no secret".into()) });
+            return Ok(if is_exempt { Ok(None) } else { Err(fault("secret", "sent no secret")) });
         }
         match registered_method {
-            Some(AuthMethod::None) => return Ok(Err("is public, yet sent a secret".into())),
+            Some(AuthMethod::None) => return Ok(Err(fault(METHOD, "is public, yet sent a secret"))),
             Some(pinned) if pinned != method => {
-                return Ok(Err(format!("used {method}, and is pinned to {pinned}")));
+                return Ok(Err(fault(METHOD, &format!("used {method}, and is pinned to {pinned}"))));
             }
             _ => {}
         }
@@ -102,10 +103,10 @@ impl SecretCheck<'_> {
         Ok(match client.credentials.find(secret.as_bytes(), &engine.services.vault, is_accepted).await? {
             Some(credential) if is_accepted(credential) => Ok(Some(credential)),
             Some(credential) if credential.replaced_at.is_some() => {
-                Err("sent a secret that was replaced".into())
+                Err(fault("secret", "sent a secret that was replaced"))
             }
-            Some(_) => Err("sent a secret that has expired".into()),
-            None => Err("sent a wrong secret".into()),
+            Some(_) => Err(fault("secret", "sent a secret that has expired")),
+            None => Err(fault("secret", "sent a wrong secret")),
         })
     }
 }
@@ -117,7 +118,7 @@ fn secret_sent_twice(client: &RegisteredClient) -> Refusal {
             "client {:?} sent its secret by Basic and in the body, which takes `legacy: [secret_sent_twice]`",
             client.client_id
         ))
-        .decided_by(&client.origin)
+        .decided_by(client.at_key("legacy"))
 }
 
 fn unknown_client(engine: &Engine, candidates: &[BasicCredentials]) -> Refusal {
@@ -126,5 +127,5 @@ fn unknown_client(engine: &Engine, candidates: &[BasicCredentials]) -> Refusal {
         return authentication_failed(format!("client {:?} sent its id as the secret", client.client_id));
     }
     let id = candidates.first().map_or("", |candidate| &candidate.id);
-    authentication_failed(format!("unknown client {}", loggable(id)))
+    authentication_failed(engine.why_no_client(id))
 }

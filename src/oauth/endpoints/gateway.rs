@@ -2,7 +2,7 @@
 
 use crate::{
     identity::User,
-    model::{Api, ApiAuth, Timestamp, is_reserved_scope},
+    model::{Api, ApiAuth, ObjectKind, RefusalCause, Timestamp, is_reserved_scope},
     oauth::{
         ClientRequest, Engine, ErrorCode, Refusal,
         claims::{audience, subjects::SubjectMapper, user_access},
@@ -80,12 +80,13 @@ async fn check_token(
         let reason =
             format!("the token is for {:?}, and the API {:?} is {audience:?}", token.claims.aud.0, api.name);
         return Err(Refusal::new(ErrorCode::InvalidToken, "the access token is not for this API")
-            .because(reason)
+            .caused_by(decided_by_api(engine, api, "audience", reason))
             .for_client(&token.client.client_id));
     }
-    require_scopes(api, &token.claims.scope)
+    require_scopes(engine, api, &token.claims.scope)
         .map_err(|refusal| refusal.for_client(&token.client.client_id))?;
-    require_roles(api, token.user.as_ref()).map_err(|refusal| refusal.for_client(&token.client.client_id))?;
+    require_roles(engine, api, token.user.as_ref())
+        .map_err(|refusal| refusal.for_client(&token.client.client_id))?;
 
     count_request_use(engine, &token, now).await?;
     let sub = token.user_sub().unwrap_or_default().to_owned();
@@ -97,18 +98,17 @@ fn authenticate_api_key<'e>(
     api_key: &[u8],
     now: Timestamp,
 ) -> Result<&'e RegisteredClient, Refusal> {
-    let refuse = |reason| Refusal::new(ErrorCode::NoCredentials, "the API key is not valid").because(reason);
+    let refuse = |cause| Refusal::new(ErrorCode::NoCredentials, "the API key is not valid").caused_by(cause);
     let client = engine.registry.client_by_api_key(engine.services.vault.fingerprint(api_key));
-    let client =
-        client.ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned()))?;
+    let client = client
+        .ok_or_else(|| refuse("the header `clientid` holds no client's `api_key`".to_owned().into()))?;
 
-    let refuse_client =
-        |cause: &str| refuse(format!("client {:?} {cause}", client.client_id)).decided_by(&client.origin);
-    if let Some(reason) = engine.disabled_reason(client, now) {
-        return Err(refuse_client(reason));
+    if let Some(cause) = engine.disabled_cause(client, now) {
+        return Err(refuse(cause));
     }
     if client.api_key().is_some_and(|key| !key.is_unexpired(now)) {
-        return Err(refuse_client("sent an API key that has expired"));
+        let reason = format!("client {:?} sent an API key that has expired", client.client_id);
+        return Err(refuse(RefusalCause::decided_by(reason, client.at_key("api_key"))));
     }
 
     client.record_use(client.api_key(), &engine.services.store, now);
@@ -124,13 +124,11 @@ fn check_api_key_access(
     user: Option<&User>,
     now: Timestamp,
 ) -> Result<GatewayIdentity, Refusal> {
-    let forbid = |reason| {
-        Refusal::new(ErrorCode::InsufficientScope, "this caller cannot use this API")
-            .because(reason)
-            .decided_by(&client.origin)
+    let forbid = |cause| {
+        Refusal::new(ErrorCode::InsufficientScope, "this caller cannot use this API").caused_by(cause)
     };
-    if let Some(reason) = user.and_then(|user| user_access::exclusion_reason(client, user)) {
-        return Err(forbid(reason));
+    if let Some(cause) = user.and_then(|user| user_access::exclusion_reason(client, user)) {
+        return Err(forbid(cause));
     }
 
     let is_permitted = |name: &&String| {
@@ -143,34 +141,42 @@ fn check_api_key_access(
     if let Some(audience) =
         api.audience.as_ref().filter(|audience| !audience::is_allowed(engine, client, &scopes, audience))
     {
-        return Err(forbid(format!("{audience:?} is not an audience of client {:?}", client.client_id)));
+        let reason = format!("{audience:?} is not an audience of client {:?}", client.client_id);
+        return Err(forbid(RefusalCause::decided_by(reason, client.at_key("audience"))));
     }
 
     let scope = scopes.join(" ");
-    require_scopes(api, &scope)?;
-    require_roles(api, user).map_err(|refusal| refusal.for_client(&client.client_id))?;
+    require_scopes(engine, api, &scope)?;
+    require_roles(engine, api, user).map_err(|refusal| refusal.for_client(&client.client_id))?;
     Ok(GatewayIdentity { client_id: client.client_id.clone(), sub: String::new(), scope })
 }
 
+fn decided_by_api(engine: &Engine, api: &Api, key: &'static str, reason: String) -> RefusalCause {
+    RefusalCause { reason, decider: engine.registry.at_key(ObjectKind::Api, &api.name, key) }
+}
+
 /// Checks the roles that the user has now. Only the log names the roles that the API needs.
-fn require_roles(api: &Api, user: Option<&User>) -> Result<(), Refusal> {
+fn require_roles(engine: &Engine, api: &Api, user: Option<&User>) -> Result<(), Refusal> {
     let Some(roles) = &api.roles else {
         return Ok(());
     };
     let cause = match user {
         Some(user) if user.has_any_role(Some(roles)) => return Ok(()),
-        Some(user) => format!("user {:?} has none of them", user.sub()),
+        Some(user) => format!("user {user} has none of them"),
         None => "the caller has no user".to_owned(),
     };
     let names: Vec<_> = roles.iter().collect();
+    let reason = format!("the API {:?} has the `roles` {names:?}, and {cause}", api.name);
     Err(Refusal::new(ErrorCode::InsufficientScope, "this API is only for users with certain roles")
-        .because(format!("the API {:?} has the `roles` {names:?}, and {cause}", api.name)))
+        .caused_by(decided_by_api(engine, api, "roles", reason)))
 }
 
-fn require_scopes(api: &Api, granted: &str) -> Result<(), Refusal> {
+fn require_scopes(engine: &Engine, api: &Api, granted: &str) -> Result<(), Refusal> {
     match api.scopes.iter().find(|name| granted.split(' ').all(|scope| scope != *name)) {
         Some(name) => {
-            Err(Refusal::new(ErrorCode::InsufficientScope, format!("this API needs the scope '{name}'")))
+            let reason = format!("the API {:?} needs the scope {name:?}, which the caller lacks", api.name);
+            Err(Refusal::new(ErrorCode::InsufficientScope, format!("this API needs the scope '{name}'"))
+                .caused_by(decided_by_api(engine, api, "scopes", reason)))
         }
         None => Ok(()),
     }

@@ -8,11 +8,13 @@ use serde_json::json;
 
 use crate::{
     crypto::unverified_claims,
-    model::{JsonObject, Timestamp, TokenKind},
+    identity::readable_name_of_user,
+    model::{JsonObject, RefusalCause, Timestamp, TokenKind},
     oauth::{
         Engine,
         tokens::{
             InvalidReason,
+            explain::explain,
             record::find_record,
             validate::{TokenUse, validate},
         },
@@ -29,6 +31,9 @@ pub struct TokenInspection {
     good: bool,
     /// Why the token is invalid.
     reason: Option<String>,
+    /// Where the declaration that makes the token invalid is: a file and the line of the key at fault, or for example
+    /// `the API`. Null if no declaration decided.
+    source: Option<String>,
     /// The kind of token: `access`, `refresh`, `id` or `code`. Null if this server does not know the token; its
     /// claims are then unverified.
     kind: Option<String>,
@@ -36,6 +41,8 @@ pub struct TokenInspection {
     client_id: Option<String>,
     /// The user's `sub` on this server. A client with pairwise subjects sees another value.
     user: Option<String>,
+    /// The name by which that user is known.
+    user_name: Option<String>,
     /// The scopes that the token is valid for now, which may be fewer than it was issued with.
     scope: Option<String>,
     uses_left: Option<i64>,
@@ -57,7 +64,7 @@ pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<Tok
         Err(invalid) => {
             let reason = match (&invalid, &claims) {
                 (InvalidReason::Unknown, Some(claims)) => why_unknown(engine, token, claims, now),
-                _ => invalid.to_string(),
+                _ => explain(engine, token, invalid, now).await?.to_string(),
             };
             return Ok(TokenInspection {
                 reason: Some(reason),
@@ -73,17 +80,26 @@ pub async fn inspect(engine: &Engine, token: &str, now: Timestamp) -> Result<Tok
         Ok(valid) if valid.is_consumed => Err(InvalidReason::Consumed),
         validation => validation,
     };
+    let validation = validation.map_err(RefusalCause::from);
     let valid = validation.as_ref().ok();
+    let cause = validation.as_ref().err();
+    let user = record.grant.and_then(|grant| grant.user).map(|user| user.sub);
+    let user_name = match &user {
+        Some(sub) => Some(readable_name_of_user(&engine.registry, &engine.services.store, sub).await?),
+        None => None,
+    };
     Ok(TokenInspection {
         good: valid.is_some(),
-        reason: validation.as_ref().err().map(InvalidReason::to_string),
+        reason: cause.map(|cause| cause.reason.clone()),
+        source: cause.and_then(|cause| cause.decider.as_ref()).map(|decider| engine.locate(decider)),
         kind: Some(record.kind.to_string()),
         revocable: record.status != RevocationStatus::Revoked && now < record.claims.exp,
         client_id: engine
             .registry
             .client_by_record_id(record.client.id)
             .map(|client| client.client_id.clone()),
-        user: record.grant.and_then(|grant| grant.user).map(|user| user.sub),
+        user,
+        user_name,
         scope: valid.filter(|valid| valid.kind != TokenKind::Id).map(|valid| valid.claims.scope.clone()),
         uses_left: valid.and_then(|valid| valid.usage).map(|usage| usage.limit - usage.count),
         header,
@@ -110,6 +126,6 @@ fn why_unknown(engine: &Engine, token: &str, claims: &JsonObject, now: Timestamp
 /// Revokes a token for an admin. Returns `false` if the token is unknown.
 pub async fn revoke(engine: &Engine, token: &str, actor: &Actor, now: Timestamp) -> Result<bool, StoreError> {
     let Ok(record) = find_record(engine, token).await? else { return Ok(false) };
-    let event = record.revocation_event(actor, now);
+    let event = record.revocation_event(engine, actor, now).await?;
     record.revoke(&engine.services.store.with_audit_events(event)).await.map(|()| true)
 }

@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::{
-    model::{AccessClaims, IntrospectionPermission, TokenKind, is_introspection_member},
+    model::{AccessClaims, IntrospectionPermission, RefusalCause, TokenKind, is_introspection_member},
     oauth::{
         ClientRequest, Engine, Refusal,
         claims::scopes::is_allowed,
@@ -21,8 +21,8 @@ use crate::{
 /// Whether a token is active, as far as the calling client may know.
 pub enum IntrospectionOutcome {
     Active(Box<ActiveTokenResponse>),
-    /// Holds the reason, which goes only to the log (section 2.2).
-    Inactive(String),
+    /// Holds the cause, which goes only to the log (section 2.2).
+    Inactive(RefusalCause),
 }
 
 /// The response for an active token (section 2.2).
@@ -80,21 +80,32 @@ pub async fn introspect(
     let client = authenticate(engine, request, AuthExemption::NONE, now).await?;
     if client.is_public() {
         let reason = format!("client {:?} is public, and cannot introspect", client.client_id);
-        return Err(client_auth::authentication_failed(reason).decided_by(&client.origin));
+        return Err(client_auth::authentication_failed(reason)
+            .decided_by(client.at_key("token_endpoint_auth_method")));
     }
     Ok(match validate(engine, request.parameters.require("token")?, TokenUse::AccessOrRefresh, now).await? {
         Ok(token) if may_introspect(engine, &client, &token) => {
             cancel_unused_client_expiry(engine, &client).await?;
             match count_use(engine, &token, now).await? {
                 Ok(usage) => IntrospectionOutcome::Active(Box::new(ActiveTokenResponse::new(token, usage))),
-                Err(reason) => IntrospectionOutcome::Inactive(reason.to_string()),
+                Err(reason) => IntrospectionOutcome::Inactive(reason.into()),
             }
         }
-        Ok(token) => IntrospectionOutcome::Inactive(format!(
-            "the `allow_introspection` of client {:?} ({}) does not cover this token of client {:?}",
-            client.client_id, client.origin, token.client.client_id
-        )),
-        Err(reason) => IntrospectionOutcome::Inactive(reason.to_string()),
+        Ok(token) if token.kind != TokenKind::Access => {
+            let reason = format!("only client {:?} can introspect its refresh token", token.client.client_id);
+            IntrospectionOutcome::Inactive(reason.into())
+        }
+        Ok(token) => {
+            let reason = format!(
+                "the `allow_introspection` of client {:?} does not cover this token of client {:?}",
+                client.client_id, token.client.client_id
+            );
+            IntrospectionOutcome::Inactive(RefusalCause::decided_by(
+                reason,
+                client.at_key("allow_introspection"),
+            ))
+        }
+        Err(reason) => IntrospectionOutcome::Inactive(reason.into()),
     })
 }
 

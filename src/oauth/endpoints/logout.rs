@@ -42,13 +42,12 @@ impl LogoutRequest {
         let unverified = Refusal::invalid_request(
             "the client is unknown, or has not registered this post_logout_redirect_uri",
         );
-        let Some(client) = engine
-            .registry
-            .client(client_id)
-            .filter(|client| engine.disabled_reason(client, engine.services.clock.now()).is_none())
-        else {
-            return Err(unverified.because(format!("client {client_id:?} is unknown or disabled")));
+        let Some(client) = engine.registry.client(client_id) else {
+            return Err(unverified.because(engine.why_no_client(client_id)));
         };
+        if let Some(cause) = engine.disabled_cause(client, engine.services.clock.now()) {
+            return Err(unverified.caused_by(cause));
+        }
 
         let registered = &client.post_logout_redirect_uris;
         if !registered.iter().any(|registered_uri| redirect_matches(registered_uri, uri)) {
@@ -57,10 +56,11 @@ impl LogoutRequest {
                 loggable_uri(uri),
                 registered.0
             );
-            return Err(unverified.because(reason).decided_by(&client.origin));
+            return Err(unverified.because(reason).decided_by(client.at_key("post_logout_redirect_uris")));
         }
         if let Some(entry) = Url::parse(uri).ok().and_then(|url| engine.registry.blacklist_entry_for(&url)) {
-            return Err(unverified.because(format!("{uri:?} is blacklisted")).decided_by(entry));
+            let reason = format!("{uri:?} is blacklisted by the entry {:?}", entry.uri);
+            return Err(unverified.because(reason).decided_by(&entry.origin));
         }
 
         let destination = Some(with_query(uri, parameters.get("state")?.map(|state| ("state", state))));

@@ -1,6 +1,7 @@
 //! Token revocation (RFC 7009).
 
 use crate::{
+    identity::readable_name_of_user,
     model::{LegacyOption, Timestamp, TokenKind},
     oauth::{
         ClientRequest, Engine, ErrorCode, Refusal,
@@ -32,19 +33,29 @@ pub async fn revoke(engine: &Engine, request: &ClientRequest<'_>) -> Result<(), 
     }
 
     let actor = request.caller.as_actor(&client.client_id, "protocol");
-    let event = token.revocation_event(&actor, now);
+    let event = token.revocation_event(engine, &actor, now).await?;
     Ok(token.revoke(&engine.services.store.with_audit_events(event)).await?)
 }
 
 impl TokenRecord {
     /// The audit event for revoking this token. A token that is revoked already gives none, so that repeated requests
     /// cannot fill the audit trail.
-    pub fn revocation_event(&self, actor: &Actor, now: Timestamp) -> Option<AuditEvent> {
-        let user = self.grant.as_ref().and_then(|grant| grant.user.as_ref());
-        let of_user = user.map(|user| format!(" of {}", user.sub)).unwrap_or_default();
-        let detail = format!("{} token {}{of_user}", self.kind, self.claims.jti);
-        (self.status != RevocationStatus::Revoked)
-            .then(|| actor.event("token.revoke", &self.claims.client_id, now).detail(detail))
+    pub async fn revocation_event(
+        &self,
+        engine: &Engine,
+        actor: &Actor,
+        now: Timestamp,
+    ) -> Result<Option<AuditEvent>, StoreError> {
+        if self.status == RevocationStatus::Revoked {
+            return Ok(None);
+        }
+        let event = actor.event("token.revoke", &self.claims.client_id, now);
+        let detail = format!("{} token {}", self.kind, self.claims.jti);
+        let Some(user) = self.grant.as_ref().and_then(|grant| grant.user.as_ref()) else {
+            return Ok(Some(event.detail(detail)));
+        };
+        let username = readable_name_of_user(&engine.registry, &engine.services.store, &user.sub).await?;
+        Ok(Some(event.detail(detail).about_user(&user.sub, &username)))
     }
 
     /// Revokes the token. For a refresh token or a code, that revokes its whole grant.

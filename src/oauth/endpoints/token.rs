@@ -4,7 +4,7 @@
 use serde::Serialize;
 
 use crate::{
-    model::{JsonObject, LegacyOption, Origin, grant_type},
+    model::{JsonObject, LegacyOption, Origin, RefusalCause, grant_type},
     oauth::{
         ClientRequest, Dialect, Engine, ErrorCode, Refusal,
         client_auth::{AuthExemption, AuthenticatedClient, authenticate},
@@ -59,9 +59,8 @@ pub async fn answer_token_request(
     // RFC 9449 section 5.2: a client can register that all its tokens are sender-constrained.
     let confirmation = proof.as_ref().map(DpopProof::confirmation);
     if proof.is_none() && client.dpop_bound_access_tokens {
-        return Err(
-            dpop::invalid_proof("is missing, and this client must send one").decided_by(&client.origin)
-        );
+        return Err(dpop::invalid_proof("is missing, and this client must send one")
+            .decided_by(client.at_key("dpop_bound_access_tokens")));
     }
 
     let outcome = handler
@@ -100,19 +99,23 @@ pub(super) fn permitted_grant_handler<'e>(
         ));
     };
 
-    let cause = match name {
-        _ if !client.grant_types.contains(name) => "is not among its `grant_types`",
-        _ if client.is_public() && grant_type::CONFIDENTIAL.contains(&name) => "needs a secret",
+    // `key` is the client's key that decides, if one does.
+    let (cause, key) = match name {
+        _ if !client.grant_types.contains(name) => ("is not among its `grant_types`", Some("grant_types")),
+        _ if client.is_public() && grant_type::CONFIDENTIAL.contains(&name) => {
+            ("needs a secret", Some("token_endpoint_auth_method"))
+        }
         grant_type::CLIENT_CREDENTIALS
             if client.origin == Origin::Registration
                 && !engine.settings().registration.allow_client_credentials =>
         {
-            "is closed to clients that registered themselves; see server.registration.allow_client_credentials"
+            let cause = "is closed to clients that registered themselves; see server.registration.allow_client_credentials";
+            (cause, None)
         }
         grant_type::PASSWORD
             if client.is_public() && !client.legacy.contains(&LegacyOption::UnauthenticatedPassword) =>
         {
-            "needs a secret, or `legacy: [unauthenticated_password]`"
+            ("needs a secret, or `legacy: [unauthenticated_password]`", Some("token_endpoint_auth_method"))
         }
         _ => {
             let missing =
@@ -120,10 +123,10 @@ pub(super) fn permitted_grant_handler<'e>(
             return handler.as_deref().ok_or_else(missing);
         }
     };
+    let reason = format!("client {:?}: {name:?} {cause}", client.client_id);
     Err(Refusal::new(
         ErrorCode::UnauthorizedClient,
         format!("this client cannot use the grant type '{name}'"),
     )
-    .because(format!("client {:?}: {name:?} {cause}", client.client_id))
-    .decided_by(&client.origin))
+    .caused_by(RefusalCause { reason, decider: key.map(|key| client.at_key(key)) }))
 }

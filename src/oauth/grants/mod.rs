@@ -107,7 +107,7 @@ impl GrantRequest<'_> {
         parameter: &str,
         token: Result<ValidToken, InvalidReason>,
     ) -> Result<PresentedGrant, Refusal> {
-        let token = token.map_err(Refusal::invalid_grant)?;
+        let token = token.map_err(Refusal::invalid_grant_caused_by)?;
         if token.client.binding != self.client.binding {
             let sender = &self.client.client_id;
             let owner = &token.client.client_id;

@@ -9,7 +9,7 @@ use super::{
     TokenSubject,
 };
 use crate::{
-    model::{Client, GrantTerms, grant_type, is_protocol_claim, is_reserved_scope},
+    model::{Client, GrantTerms, RefusalCause, grant_type, is_protocol_claim, is_reserved_scope},
     oauth::{
         ErrorCode, Refusal,
         claims::{audience, user_access},
@@ -93,7 +93,9 @@ impl PluginGrant {
             None => None,
         };
         let parent = parent.transpose().map_err(|reason| {
-            Refusal::invalid_grant(format!("the `parent_token` of plugin {:?}: {reason}", self.0.name))
+            let cause = RefusalCause::from(reason);
+            let reason = format!("the `parent_token` of plugin {:?}: {cause}", self.0.name);
+            Refusal::invalid_grant_caused_by(RefusalCause { reason, ..cause })
         })?;
         let owner = self.owner(request, &mut allow, parent.as_ref()).await?;
 
@@ -149,6 +151,14 @@ impl PluginGrant {
         Ok(IssueDecision { subject, scopes, audience, lifetime, claims, response })
     }
 
+    /// The refusal for a user whom the plugin allowed, and who cannot be used. It fails if the database does.
+    async fn refuse_user(&self, request: &GrantRequest<'_>, sub: &str) -> Result<Refusal, Refusal> {
+        let cause = request.engine.directory(request.now).why_unusable(sub, None).await?;
+        let cause = cause.unwrap_or_else(|| format!("user {sub:?} is disabled").into());
+        let reason = format!("plugin {:?} allowed the request, but {cause}", self.0.name);
+        Ok(Refusal::invalid_grant_caused_by(RefusalCause { reason, ..cause }))
+    }
+
     /// Whom the plugin's token is about: a user, an identity from the plugin's directory, a workload, the owner of
     /// the parent token, or else the client.
     async fn owner(
@@ -159,13 +169,11 @@ impl PluginGrant {
     ) -> Result<GrantOwner, Refusal> {
         let directory = request.engine.directory(request.now);
         let name = &self.0.name;
-        let user_disabled = |sub: &str| {
-            Refusal::invalid_grant(format!("plugin {name:?} allowed user {sub:?}, who is disabled"))
-        };
+
         if let Some(sub) = &allow.user {
             return match directory.user_with_sub(sub).await? {
                 Some(user) => Ok(user.into()),
-                None if directory.user_exists(sub).await? => Err(user_disabled(sub)),
+                None if directory.user_exists(sub).await? => Err(self.refuse_user(request, sub).await?),
                 None => {
                     Err(contract_error(&self.0, format!("`allow.user` is {sub:?}, which is no user's `sub`")))
                 }
@@ -173,11 +181,10 @@ impl PluginGrant {
         }
         if let Some(identity) = allow.identity.take() {
             let sub = format!("{name}:{}", identity.id);
-            return directory
-                .admit_from_plugin(name, identity)
-                .await?
-                .map(GrantOwner::from)
-                .ok_or_else(|| user_disabled(&sub));
+            return match directory.admit_from_plugin(name, identity).await? {
+                Some(user) => Ok(user.into()),
+                None => Err(self.refuse_user(request, &sub).await?),
+            };
         }
         Ok(match (&allow.subject, parent) {
             (Some(subject), _) => GrantOwner::WorkloadOrClient(format!("{name}:{subject}")),

@@ -22,7 +22,7 @@ impl GrantHandler for RedelegateGrant {
         let parent = request
             .validate(parameters.require("token")?, TokenUse::Access)
             .await?
-            .map_err(Refusal::invalid_grant)?;
+            .map_err(Refusal::invalid_grant_caused_by)?;
         let user = parent.user.clone().ok_or_else(|| Refusal::invalid_grant("the token has no user"))?;
 
         let mut available = scopes::split(&parent.claims.scope);

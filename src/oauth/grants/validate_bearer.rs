@@ -22,7 +22,7 @@ impl GrantHandler for ValidateBearerGrant {
         let token = request
             .validate(parameters.require("token")?, TokenUse::Access)
             .await?
-            .map_err(Refusal::invalid_grant)?;
+            .map_err(Refusal::invalid_grant_caused_by)?;
         // Having this grant type lets a client validate any client's token. Only a list of audiences restricts that.
         if let IntrospectionPermission::Audiences(allowed) = &client.allow_introspection
             && token.client.binding != client.binding
@@ -32,7 +32,7 @@ impl GrantHandler for ValidateBearerGrant {
                 "the `allow_introspection` of client {:?} does not cover {:?}",
                 client.client_id, token.claims.aud.0
             );
-            return Err(Refusal::invalid_grant(reason).decided_by(&client.origin));
+            return Err(Refusal::invalid_grant(reason).decided_by(client.at_key("allow_introspection")));
         }
 
         let usage = count_use(engine, &token, now).await?.map_err(Refusal::invalid_grant)?;

@@ -14,7 +14,7 @@ use crate::{
 };
 
 fn invalid_token(reason: InvalidReason) -> Refusal {
-    Refusal::new(ErrorCode::InvalidToken, "the access token is not valid").because(reason)
+    Refusal::new(ErrorCode::InvalidToken, "the access token is not valid").caused_by(reason.into())
 }
 
 /// The access token in a request, not yet validated.

@@ -1,7 +1,7 @@
 //! The reasons for which a token is invalid.
 
 use crate::{
-    model::{Timestamp, TokenKind},
+    model::{RefusalCause, Timestamp, TokenKind},
     store::StoreError,
 };
 
@@ -19,7 +19,7 @@ pub enum InvalidReason {
     WrongKind(TokenKind),
     #[error("the token expired at {0}")]
     Expired(Timestamp),
-    #[error("the token, or its grant, was revoked")]
+    #[error("the token was revoked")]
     Revoked,
     #[error("the token's signing key {0} was revoked")]
     KeyRevoked(String),
@@ -37,14 +37,37 @@ pub enum InvalidReason {
     PasswordChanged,
     #[error("the token was used already")]
     Consumed,
-    #[error("the token's client {0:?} was removed, replaced or disabled")]
+    #[error("the token's client {0:?} was out of service at the moment of the request")]
     ClientEnded(String),
-    #[error("the token's user {0:?} was removed, replaced, disabled or turned away")]
+    #[error("the token's user {0:?} was out of service at the moment of the request")]
     UserEnded(String),
-    #[error("user {0:?} must sign in again, by their provider's `reauthenticate_after`")]
-    LoginTooOld(String),
     #[error("the plugin {0:?}, which made the token's grant, was removed")]
     PluginEnded(String),
+    /// A cause that names who or what decided.
     #[error("{0}")]
-    Excluded(String),
+    Caused(Box<RefusalCause>),
+}
+
+impl InvalidReason {
+    /// Whether `explain` can say more precisely what happened.
+    pub(super) fn is_general(&self) -> bool {
+        matches!(
+            self,
+            Self::Revoked
+                | Self::Disabled
+                | Self::AncestorInvalid
+                | Self::PasswordChanged
+                | Self::ClientEnded(_)
+                | Self::UserEnded(_)
+        )
+    }
+}
+
+impl From<InvalidReason> for RefusalCause {
+    fn from(reason: InvalidReason) -> Self {
+        match reason {
+            InvalidReason::Caused(cause) => *cause,
+            other => other.to_string().into(),
+        }
+    }
 }

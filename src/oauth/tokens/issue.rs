@@ -192,14 +192,13 @@ impl TokenIssuer<'_> {
     ) -> Result<AccessClaims, Refusal> {
         let Self { engine, client, now, .. } = self;
         let user = grant.and_then(|grant| grant.owner.user());
-        if let Some(reason) = user.and_then(|user| user_access::exclusion_reason(client, user)) {
-            return Err(Refusal::new(ErrorCode::InvalidGrant, "this user cannot use this client")
-                .because(reason)
-                .decided_by(&client.origin));
+        if let Some(cause) = user.and_then(|user| user_access::exclusion_reason(client, user)) {
+            return Err(
+                Refusal::new(ErrorCode::InvalidGrant, "this user cannot use this client").caused_by(cause)
+            );
         }
 
-        let had_scopes = !decision.scopes.is_empty();
-        decision.scopes = user_access::permitted_scopes(
+        let permitted = user_access::permitted_scopes(
             engine,
             client,
             user,
@@ -207,13 +206,17 @@ impl TokenIssuer<'_> {
             now,
         );
         // A response without `scope` would mean that everything was granted (RFC 6749 section 5.1).
-        if had_scopes && decision.scopes.is_empty() {
+        if permitted.is_empty()
+            && let Some(name) = decision.scopes.first()
+        {
             let who = if user.is_some() { "this user and client" } else { "this client" };
             return Err(Refusal::new(
                 ErrorCode::InvalidScope,
                 format!("{who} can have none of these scopes"),
-            ));
+            )
+            .caused_by(user_access::why_not_permitted(engine, client, user, name, now)));
         }
+        decision.scopes = permitted;
 
         let max_lifetime =
             client.tokens.access_lifetime.unwrap_or(engine.settings().tokens.access_lifetime).seconds();
@@ -332,12 +335,16 @@ impl TokenIssuer<'_> {
     /// 4.14.2). Returns the reason for the log.
     async fn audit_replay(self, grant: &GrantDraft) -> Result<String, StoreError> {
         let client_id = &self.client.client_id;
-        let owner_kind = if grant.owner.user().is_some() { "user " } else { "" };
+        let mut event =
+            self.caller.as_actor(client_id, "protocol").event("grant.replay", client_id, self.now);
+        let mut owner = format!("{:?}", grant.owner.sub());
+        if let Some(user) = grant.owner.user() {
+            event = event.about_user(user.sub(), user.readable_name());
+            owner = format!("user {user}");
+        }
         let reason = format!(
-            "client {client_id:?} used a code or refresh token again, so that grant of {owner_kind}{:?} is ended",
-            grant.owner.sub()
+            "client {client_id:?} used a code or refresh token again, so that grant of {owner} is ended"
         );
-        let event = self.caller.as_actor(client_id, "protocol").event("grant.replay", client_id, self.now);
         self.engine.services.store.record_audit_event(event.detail(&reason)).await?;
         Ok(reason)
     }

@@ -8,7 +8,7 @@ use crate::{
     crypto::Sha256,
     model::{AccessClaims, Epoch, Timestamp, TokenKind, is_reserved_scope, random},
     oauth::Engine,
-    store::{RecordBinding, RevocationStatus, StoreError, StoredGrant, TokenId, TokenUsage},
+    store::{RecordBinding, RevocationStatus, StoreError, StoredGrant, StoredToken, TokenId, TokenUsage},
 };
 
 /// A token that this server issued. It may have expired or been revoked.
@@ -24,6 +24,22 @@ pub struct TokenRecord {
     pub consumed_at: Option<Timestamp>,
     pub usage: Option<TokenUsage>,
     pub status: RevocationStatus,
+}
+
+impl From<StoredToken> for TokenRecord {
+    fn from(row: StoredToken) -> Self {
+        Self {
+            kind: row.kind,
+            claims: row.claims,
+            client: row.client,
+            id: Some(row.id),
+            kid: None,
+            grant: row.grant,
+            consumed_at: row.spent_at,
+            usage: row.usage,
+            status: row.status,
+        }
+    }
 }
 
 /// Makes the `jti` for a token without a row. It contains the client's epoch, which identifies the client. No other
@@ -88,17 +104,7 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
         // An import may have included only the token's SHA-256, which gives the row another digest.
         None => store.find_token(vault.imported_token_digest(Sha256::of(token))).await?,
     };
-    Ok(stored.ok_or(InvalidReason::Unknown).map(|row| TokenRecord {
-        kind: row.kind,
-        claims: row.claims,
-        client: row.client,
-        id: Some(row.id),
-        kid: None,
-        grant: row.grant,
-        consumed_at: row.spent_at,
-        usage: row.usage,
-        status: row.status,
-    }))
+    Ok(stored.ok_or(InvalidReason::Unknown).map(TokenRecord::from))
 }
 
 /// The name of the plugin that created this grant, if the config no longer has that plugin.

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::{
     Confirmation, InvalidReason, ValidationResult,
+    explain::explain,
     lineage::ancestors_are_valid,
     record::{TokenRecord, find_record, missing_plugin},
 };
 use crate::{
     identity::{User, password_has_changed},
-    model::{AccessClaims, Client, Timestamp, TokenKind, grant_type},
+    model::{AccessClaims, Client, RefusalCause, Timestamp, TokenKind, grant_type},
     oauth::{
         Engine,
         claims::{scopes, user_access},
@@ -79,18 +80,22 @@ pub async fn validate(
     purpose: TokenUse,
     now: Timestamp,
 ) -> ValidationResult<ValidToken> {
-    let result = validate_under(engine, token, purpose, now).await?;
-    let client_id = match &result {
-        Err(InvalidReason::ClientEnded(id)) if engine.registry.client(id).is_none() => id,
-        _ => return Ok(result),
+    let reason = match validate_under(engine, token, purpose, now).await? {
+        Ok(valid) => return Ok(Ok(valid)),
+        Err(reason) => reason,
     };
     // Another replica may have stored the client, and issued this token, a moment ago.
-    match engine.services.catch_up.wait_for_next_read().await {
-        Some(newest) if newest.registry.client(client_id).is_some() => {
-            Box::pin(validate_under(&newest, token, purpose, now)).await
-        }
-        _ => Ok(result),
+    if let InvalidReason::ClientEnded(client_id) = &reason
+        && engine.registry.client(client_id).is_none()
+        && let Some(newest) = engine.services.catch_up.wait_for_next_read().await
+        && newest.registry.client(client_id).is_some()
+    {
+        return match Box::pin(validate_under(&newest, token, purpose, now)).await? {
+            Ok(valid) => Ok(Ok(valid)),
+            Err(reason) => Box::pin(explain(&newest, token, reason, now)).await.map(Err),
+        };
     }
+    Box::pin(explain(engine, token, reason, now)).await.map(Err)
 }
 
 /// Validates a token under this engine only, without waiting for a newer one.
@@ -194,10 +199,13 @@ fn check_record(
     }
     if let Some(user) = &user {
         if kind == TokenKind::Refresh && user.must_reauthenticate(now) {
-            return Err(InvalidReason::LoginTooOld(user.sub().to_owned()));
+            let reason =
+                format!("user {user} must sign in again, by their provider's `reauthenticate_after`");
+            let cause = RefusalCause::decided_by(reason, user.provider.at_key("reauthenticate_after"));
+            return Err(InvalidReason::Caused(Box::new(cause)));
         }
-        if let Some(reason) = user_access::exclusion_reason(client, user) {
-            return Err(InvalidReason::Excluded(reason));
+        if let Some(cause) = user_access::exclusion_reason(client, user) {
+            return Err(InvalidReason::Caused(Box::new(cause)));
         }
     }
 

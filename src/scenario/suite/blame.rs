@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use crate::{
     config::{ConfigTree, FileLine, Hook, Located, PluginEntry, SourceLocation, TestRequest, TestUser},
-    model::{Client, GROUPS_CLAIM, LOCAL_PROVIDER, STANDARD_CLAIMS, Scope, fold_username},
+    model::{Client, Decider, GROUPS_CLAIM, LOCAL_PROVIDER, STANDARD_CLAIMS, Scope, fold_username},
     oauth::Refusal,
 };
 
@@ -21,20 +21,18 @@ impl Blame<'_> {
     /// The line that caused a refusal.
     pub fn refusal(&self, refusal: &Refusal) -> Option<FileLine> {
         let code = refusal.code.as_str();
-        // `origin` says where the object that caused the refusal is declared. The rest of this function finds that
-        // object.
-        let Some(origin) = &refusal.origin else { return self.refusal_without_origin(code) };
-        if self.declared_client().is_some_and(|(_, location)| location.origin() == *origin) {
-            return self.client_line(self.client_key_for_error(code));
-        }
-        if let Some(provider) = self.provider_location().filter(|location| location.origin() == *origin) {
-            return Some(provider.line_of("require_claims"));
-        }
-        let plugins = self.tree.plugins.iter().map(|entry| &entry.location);
-        let mut others = plugins
-            .chain(self.local_user_location())
-            .chain(self.tree.blacklists.iter().map(|entry| &entry.location));
-        others.find(|location| location.origin() == *origin).map(|location| location.first_line())
+        let Some(Decider { origin, key }) = &refusal.decider else {
+            return self.refusal_without_origin(code);
+        };
+        let tree = self.tree;
+        let mut locations = (tree.clients.iter().map(|entry| &entry.location))
+            .chain(tree.scopes.iter().map(|entry| &entry.location))
+            .chain(tree.users.iter().map(|entry| &entry.location))
+            .chain(tree.providers.iter().map(|entry| &entry.location))
+            .chain(tree.plugins.iter().map(|entry| &entry.location))
+            .chain(tree.blacklists.iter().map(|entry| &entry.location));
+        let location = locations.find(|location| location.origin() == *origin)?;
+        Some(location.line_of(key.as_ref().map_or("", |key| key.key)))
     }
 
     /// The likely cause of a refusal that records no declaration.

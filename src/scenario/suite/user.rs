@@ -67,7 +67,7 @@ impl SimulatedUser<'_> {
                     "the identity provider {id:?} is not open to this request of client {:?}",
                     client.client_id
                 ))
-                .decided_by(&client.origin),
+                .decided_by(client.at_key("identity_providers")),
             });
         };
         let directory = self.engine.directory(self.engine.services.clock.now());

@@ -111,7 +111,11 @@ entity! {
         pub credentials: String,
         pub origin: String,
         pub epoch: i64,
+        /// The `RevocationNote` of the last change of `epoch`, as JSON.
+        pub revoked_by: Option<String>,
         pub disabled: bool,
+        /// The `Attribution` of the emergency stop, as JSON.
+        pub disabled_by: Option<String>,
         pub created_at: i64,
         /// Set while the object is retired.
         pub undo_until: Option<i64>,
@@ -197,7 +201,11 @@ entity! {
         pub epoch: i64,
         pub authority: String,
         pub assertion: String,
+        /// The `RevocationNote` of the last change of `epoch`, as JSON.
+        pub revoked_by: Option<String>,
         pub disabled: bool,
+        /// The `Attribution` of the emergency stop, as JSON.
+        pub disabled_by: Option<String>,
         pub signed_in_at: i64,
         pub email: Option<String>,
         /// The text that a search looks through.
@@ -312,7 +320,8 @@ entity! {
 }
 
 entity! {
-    /// When clients were last used: one row for each secret of a client, and one for its uses without a secret.
+    /// When clients were last used: one row for each secret of a client, and one for its uses without a secret. A
+    /// local user's last login is stored in the same way, as the last use of their password.
     client_use in "client_uses" {
         #[sea_orm(primary_key, auto_increment = false)]
         pub name: String,
@@ -330,7 +339,14 @@ entity! {
         pub action: String,
         pub target: String,
         pub detail: Option<String>,
+        /// The user whom the event is about.
+        pub user_sub: Option<String>,
+        pub user_name: Option<String>,
         pub actor: String,
+        /// The actor's username, if the actor is a user.
+        pub actor_name: Option<String>,
+        /// The text that a search looks through.
+        pub findable_by: String,
         pub via: String,
         pub through: Option<String>,
         pub request_id: Option<String>,
@@ -341,14 +357,19 @@ entity! {
 }
 
 entity! {
-    /// A sample of recent refusals.
+    /// Recent refusals. One row counts all repeats of a refusal.
     refusal in "refusals" {
         #[sea_orm(primary_key)]
         pub id: i64,
         pub at: i64,
         pub client_id: Option<String>,
         pub findable_by: String,
+        /// The `RefusalReport` of the latest repeat, as JSON.
         pub report: String,
+        /// The digest of what the repeats have in common.
+        pub fingerprint: Option<String>,
+        /// The `RefusalRepeats`, as JSON.
+        pub repeats: Option<String>,
     }
 }
 

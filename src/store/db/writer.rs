@@ -60,6 +60,10 @@ impl Writer {
         Self { events: Some(events), ..self.clone() }
     }
 
+    pub fn first_audit_event(&self) -> Option<&AuditEvent> {
+        self.events.as_deref()?.first()
+    }
+
     pub fn with_timeout_for(&self, statements: usize) -> Self {
         Self { timeout: timeout_for_statements(statements), ..self.clone() }
     }

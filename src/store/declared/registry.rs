@@ -1,10 +1,13 @@
 //! Reading and writing the declared objects.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
 
 use sea_orm::{
-    AccessMode, ActiveValue::Set, ColumnTrait, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
-    IsolationLevel, QueryFilter, QueryOrder, QuerySelect, TransactionTrait, sea_query::Expr,
+    AccessMode, ActiveValue::Set, ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, DbBackend,
+    EntityTrait, IsolationLevel, QueryFilter, QueryOrder, QuerySelect, TransactionTrait, sea_query::Expr,
 };
 
 use super::{
@@ -15,8 +18,8 @@ use super::{
 };
 use crate::{
     model::{
-        Declaration, DeclaredObject, Epoch, ObjectKind, Origin, Record, RecordId, Retirement, Revision,
-        SealedSigningKey, Timestamp,
+        Attribution, Declaration, DeclaredObject, Epoch, ObjectKind, Origin, Record, RecordId, Retirement,
+        Revision, RevocationNote, RevocationOccasion, SealedSigningKey, Timestamp,
     },
     store::{
         Generation, Provenance, ROWS_PER_STATEMENT, Result, Store, StoreError,
@@ -24,6 +27,7 @@ use crate::{
             connection::{LONG_TIMEOUT, SHORT_TIMEOUT},
             entity::{approval, declaration, revision, state},
         },
+        operations::causes::parse_optional_json,
         parse_variant,
         tokens::grants,
         users::logouts,
@@ -168,10 +172,21 @@ impl Store {
         find_retired(&self.readers, kind, name).await
     }
 
+    /// Lists the retired objects of one kind that are within the undo window or are disabled.
+    pub async fn retired_records(&self, kind: ObjectKind, now: Timestamp) -> Result<Vec<Record>> {
+        use declaration::Column;
+        let retired = declaration::Entity::find()
+            .filter(Column::Kind.eq(kind.to_string()))
+            .filter(Column::UndoUntil.is_not_null())
+            .filter(Condition::any().add(Column::UndoUntil.gt(now.0)).add(Column::Disabled.eq(true)));
+        to_records(retired.all(&self.readers).await?).await
+    }
+
     /// Applies all writes in one transaction. Fails with `Conflict` if the registry has changed since `changes.base`.
     pub async fn commit_registry_changes(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
         let writer = self.writer.with_timeout_for(changes.writes.len());
-        writer.write(move |transaction| Box::pin(commit(transaction, changes, now))).await
+        let by = Attribution { at: now, ..self.attribution() };
+        writer.write(move |transaction| Box::pin(commit(transaction, changes, by))).await
     }
 
     /// Records that a self-registered client has been used, so that it is not removed as unused.
@@ -253,14 +268,15 @@ pub(in crate::store) async fn delete_declarations(
     Ok(declaration::Entity::delete_many().filter(ids).exec(transaction).await?.rows_affected)
 }
 
-async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, now: Timestamp) -> Result<()> {
+async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, by: Attribution) -> Result<()> {
+    let now = by.at;
     let generation = lock_and_advance_generation(transaction).await?;
     // This transaction has just incremented the counter, so the previous generation must be the planned one.
     if Generation::read(transaction, generation - 1).await? != changes.base {
         return Err(StoreError::Conflict);
     }
     let retires = changes.writes.iter().any(|write| matches!(write, RegistryWrite::Retire { .. }));
-    apply_writes(transaction, changes.writes, generation, now).await?;
+    apply_writes(transaction, changes.writes, generation, by).await?;
     if retires {
         logouts::make_due_for_retired(transaction, generation).await?;
     }
@@ -275,8 +291,12 @@ pub(in crate::store) async fn apply_writes(
     transaction: &DatabaseTransaction,
     writes: Vec<RegistryWrite>,
     generation: i64,
-    now: Timestamp,
+    by: Attribution,
 ) -> Result<()> {
+    let now = by.at;
+    let note = RevocationNote { occasion: RevocationOccasion::ClientChanged, attribution: by };
+    // Who disabled each purged object, by its kind and name. A new object with that name inherits the stop.
+    let mut purged_stops = HashMap::new();
     let mut inserts = Vec::new();
     for write in writes {
         // The update may replace a user's password. Grants that have no password fingerprint get the old one first,
@@ -292,6 +312,9 @@ pub(in crate::store) async fn apply_writes(
             RegistryWrite::Purge { id } => {
                 let retired = declaration::Entity::find_by_id(id.0)
                     .filter(declaration::Column::UndoUntil.is_not_null());
+                if let Some(row) = retired.clone().one(transaction).await? {
+                    purged_stops.insert((row.kind, row.name), row.disabled_by);
+                }
                 delete_declarations(transaction, retired).await?;
                 continue;
             }
@@ -316,10 +339,18 @@ pub(in crate::store) async fn apply_writes(
                 continue;
             }
             RegistryWrite::NewEpoch { id } => {
-                (id, declaration::ActiveModel { epoch: Set(Epoch::random().0), ..touched })
+                let revoked_by = Set(Some(serde_json::to_string(&note)?));
+                (id, declaration::ActiveModel { epoch: Set(Epoch::random().0), revoked_by, ..touched })
             }
             RegistryWrite::Insert { declared, disabled, created_at, unused_until } => {
+                let (kind, name) = declared.declaration.key();
+                let disabled_by = if disabled {
+                    purged_stops.remove(&(kind.to_string(), name.to_owned())).flatten()
+                } else {
+                    None
+                };
                 inserts.push(declaration::ActiveModel {
+                    disabled_by: Set(disabled_by),
                     epoch: Set(Epoch::random().0),
                     disabled: Set(disabled),
                     created_at: Set(created_at.0),
@@ -381,7 +412,7 @@ async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
     parsing.await.map_err(|cause| StoreError::Unreadable(cause.to_string()))?
 }
 
-fn to_record(row: declaration::Model) -> Result<Record> {
+pub(in crate::store) fn to_record(row: declaration::Model) -> Result<Record> {
     Ok(Record {
         id: RecordId(row.id),
         declared: DeclaredObject {
@@ -392,6 +423,7 @@ fn to_record(row: declaration::Model) -> Result<Record> {
         },
         epoch: Epoch(row.epoch),
         disabled: row.disabled,
+        disabled_by: parse_optional_json(row.disabled_by)?,
         created_at: Timestamp(row.created_at),
         unused_until: row.unused_until.map(Timestamp),
         retirement: row.undo_until.map(|until| Retirement { undo_until: Timestamp(until) }),

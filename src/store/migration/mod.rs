@@ -5,6 +5,7 @@ mod m0002_generations;
 mod m0003_grant_logins;
 mod m0004_settings_history;
 mod m0005_unaudited_secrets;
+mod m0007_causes;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -21,6 +22,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0003_grant_logins::Migration),
             Box::new(m0004_settings_history::Migration),
             Box::new(m0005_unaudited_secrets::Migration),
+            Box::new(m0007_causes::Migration),
         ]
     }
 }

@@ -10,10 +10,32 @@ use crate::{
     model::Timestamp,
     store::{
         ROWS_PER_STATEMENT, Result, Store,
-        db::entity::audit_event::{ActiveModel, Column, Entity, Model},
+        db::{
+            entity::audit_event::{ActiveModel, Column, Entity, Model},
+            search::{contains_each_word, search_text},
+        },
     },
     telemetry::{Actor, AuditEvent},
 };
+
+/// Which audit events to list. An event must match `text` and `user`, if they are given.
+pub struct AuditFilter<'f> {
+    /// Selects the events that contain each of its words.
+    pub text: Option<&'f str>,
+    /// The `sub`s of the users whom `text` names. Their events match too, also those from before they had that name.
+    pub users_named_by_text: Vec<String>,
+    /// Selects the events about the user with this `sub`.
+    pub user: Option<&'f str>,
+}
+
+/// Selects what was done to a user, and what that user did.
+fn involves_user(sub: &str) -> Condition {
+    // NUL is replaced because PostgreSQL rejects it.
+    let sub = sub.replace('\0', "\u{fffd}");
+    let revokes_all_tokens =
+        Condition::all().add(Column::Action.eq("tokens.revoke")).add(Column::Detail.eq("everybody"));
+    Condition::any().add(Column::UserSub.eq(&sub)).add(Column::Actor.eq(&sub)).add(revokes_all_tokens)
+}
 
 impl Store {
     /// Returns a handle whose writes also insert these events, in the same transaction. Use it for one write only.
@@ -26,22 +48,21 @@ impl Store {
         self.with_audit_events([event]).writer.write(|_| Box::pin(async { Ok(()) })).await
     }
 
-    /// Lists the events with an id below `before`, newest first, each with its id. `text` selects the events whose
-    /// action, target, actor or request id equals it.
+    /// Lists the events with an id below `before` that match `filter`, newest first, each with its id.
     pub async fn audit_trail(
         &self,
-        text: Option<&str>,
+        filter: &AuditFilter<'_>,
         before: i64,
         limit: u64,
     ) -> Result<Vec<(i64, AuditEvent)>> {
-        let columns = [Column::Action, Column::Target, Column::Actor, Column::RequestId];
-        // NUL is replaced because PostgreSQL rejects it.
-        let matches_text = text.map(|text| {
-            columns
-                .into_iter()
-                .fold(Condition::any(), |any, column| any.add(column.eq(text.replace('\0', "\u{fffd}"))))
+        let matches_text = filter.text.map(|text| {
+            let has_words = Condition::any().add(contains_each_word(Column::FindableBy, text));
+            filter.users_named_by_text.iter().fold(has_words, |any, sub| any.add(involves_user(sub)))
         });
-        let condition = Condition::all().add(Column::Id.lt(before)).add_option(matches_text);
+        let condition = Condition::all()
+            .add(Column::Id.lt(before))
+            .add_option(matches_text)
+            .add_option(filter.user.map(involves_user));
         let rows = Entity::find()
             .filter(condition)
             .order_by_desc(Column::Id)
@@ -75,33 +96,50 @@ impl Store {
 
 pub(in crate::store) async fn insert(database: &impl ConnectionTrait, events: &[AuditEvent]) -> Result<()> {
     for batch in events.chunks(ROWS_PER_STATEMENT) {
-        let rows =
-            batch.iter().cloned().map(|AuditEvent { at, action, target, detail, actor }| ActiveModel {
-                id: NotSet,
-                at: Set(at.0),
-                action: Set(action),
-                target: Set(target),
-                detail: Set(detail),
-                actor: Set(actor.by),
-                via: Set(actor.via),
-                through: Set(actor.through),
-                request_id: Set(actor.request_id),
-                ip: Set(actor.ip),
-                logged: Set(AuditEvent::process_has_log()),
-            });
-        Entity::insert_many(rows).exec_without_returning(database).await?;
+        Entity::insert_many(batch.iter().cloned().map(to_row)).exec_without_returning(database).await?;
     }
     Ok(())
 }
 
-fn to_event(
-    Model { at, action, target, detail, actor, via, through, request_id, ip, .. }: Model,
-) -> AuditEvent {
+fn to_row(AuditEvent { at, action, target, detail, user, user_name, actor }: AuditEvent) -> ActiveModel {
+    let Actor { by, by_name, via, through, request_id, ip } = actor;
+    let optional = [&detail, &user, &user_name, &by_name, &through, &request_id, &ip];
+    let searchable = [&action, &target, &by].into_iter().chain(optional.into_iter().flatten());
+    let findable_by = search_text(searchable.map(String::as_str));
+    ActiveModel {
+        id: NotSet,
+        at: Set(at.0),
+        action: Set(action),
+        target: Set(target),
+        detail: Set(detail),
+        user_sub: Set(user),
+        user_name: Set(user_name),
+        actor: Set(by),
+        actor_name: Set(by_name),
+        findable_by: Set(findable_by),
+        via: Set(via),
+        through: Set(through),
+        request_id: Set(request_id),
+        ip: Set(ip),
+        logged: Set(AuditEvent::process_has_log()),
+    }
+}
+
+fn to_event(row: Model) -> AuditEvent {
     AuditEvent {
-        at: Timestamp(at),
-        action,
-        target,
-        detail,
-        actor: Actor { by: actor, via, through, request_id, ip },
+        at: Timestamp(row.at),
+        action: row.action,
+        target: row.target,
+        detail: row.detail,
+        user: row.user_sub,
+        user_name: row.user_name,
+        actor: Actor {
+            by: row.actor,
+            by_name: row.actor_name,
+            via: row.via,
+            through: row.through,
+            request_id: row.request_id,
+            ip: row.ip,
+        },
     }
 }

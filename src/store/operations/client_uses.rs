@@ -1,5 +1,7 @@
 //! When each client, and each of its secrets, was last used. The times are only displayed, so they are written in the
 //! background and may be lost.
+//!
+//! The last login of a local user is kept in the same way, as the last use of their password.
 
 use std::{
     collections::HashMap,

@@ -8,7 +8,7 @@ use sea_orm::{
 };
 
 use crate::{
-    model::{Epoch, ObjectKind},
+    model::{Epoch, ObjectKind, RevocationOccasion},
     store::{
         Result, Store,
         db::entity::{account, declaration, logout, session},
@@ -75,17 +75,32 @@ pub(in crate::store) struct StopStatements {
 }
 
 impl StopStatements {
-    pub fn disabling(target: &StopTarget, disabled: bool) -> Self {
+    /// `by` is the `Attribution` of the stop as JSON, if it is known. A target that is disabled already keeps its own.
+    pub fn disabling(target: &StopTarget, by: Option<String>) -> Self {
+        let first_stop = Expr::case(Expr::col("disabled"), Expr::col("disabled_by")).finally(Expr::val(by));
+        Self { sessions: target.sessions(), ..Self::setting_disabled(target, true, first_stop.into()) }
+    }
+
+    fn enabling(target: &StopTarget) -> Self {
+        Self::setting_disabled(target, false, Expr::val(None::<String>))
+    }
+
+    fn setting_disabled(target: &StopTarget, disabled: bool, by: Expr) -> Self {
         Self {
-            declarations: target.declarations().col_expr(declaration::Column::Disabled, Expr::val(disabled)),
-            accounts: target
-                .accounts()
-                .map(|rows| rows.col_expr(account::Column::Disabled, Expr::val(disabled))),
-            sessions: if disabled { target.sessions() } else { None },
+            declarations: target
+                .declarations()
+                .col_expr(declaration::Column::Disabled, Expr::val(disabled))
+                .col_expr(declaration::Column::DisabledBy, by.clone()),
+            accounts: target.accounts().map(|rows| {
+                rows.col_expr(account::Column::Disabled, Expr::val(disabled))
+                    .col_expr(account::Column::DisabledBy, by)
+            }),
+            sessions: None,
         }
     }
 
-    fn revoking(target: &StopTarget) -> Self {
+    /// `note` is the `RevocationNote` as JSON.
+    fn revoking(target: &StopTarget, note: String) -> Self {
         // XOR each epoch with one random non-zero mask, so that different epochs stay different. SQLite has no XOR
         // operator, so this computes `(epoch | mask) - (epoch & mask)`.
         let mask = Epoch::random().0 | 1;
@@ -94,10 +109,14 @@ impl StopStatements {
         let declared_epoch = declaration::Column::Epoch;
         let account_epoch = account::Column::Epoch;
         Self {
-            declarations: target.declarations().col_expr(declared_epoch, flipped(Expr::col(declared_epoch))),
-            accounts: target
-                .accounts()
-                .map(|rows| rows.col_expr(account_epoch, flipped(Expr::col(account_epoch)))),
+            declarations: target
+                .declarations()
+                .col_expr(declared_epoch, flipped(Expr::col(declared_epoch)))
+                .col_expr(declaration::Column::RevokedBy, Expr::val(note.clone())),
+            accounts: target.accounts().map(|rows| {
+                rows.col_expr(account_epoch, flipped(Expr::col(account_epoch)))
+                    .col_expr(account::Column::RevokedBy, Expr::val(note))
+            }),
             sessions: target.sessions(),
         }
     }
@@ -122,18 +141,28 @@ impl StopStatements {
 impl Store {
     /// Disables or enables the target. Disabling a user also ends their sessions permanently.
     pub async fn set_disabled(&self, target: &StopTarget, disabled: bool) -> Result<()> {
-        self.apply_emergency_stop(StopStatements::disabling(target, disabled)).await
+        let statements = if disabled {
+            StopStatements::disabling(target, Some(serde_json::to_string(&self.attribution())?))
+        } else {
+            StopStatements::enabling(target)
+        };
+        self.apply_emergency_stop(statements).await
     }
 
     /// Gives the target new epochs, which invalidates its tokens, sessions and approvals.
     pub async fn renew_epochs(&self, target: &StopTarget) -> Result<()> {
-        self.apply_emergency_stop(StopStatements::revoking(target)).await
+        let occasion = match target {
+            StopTarget::All => RevocationOccasion::Everybody,
+            StopTarget::Client(_) | StopTarget::User(_) => RevocationOccasion::Request,
+        };
+        self.apply_emergency_stop(StopStatements::revoking(target, self.revocation_note(occasion)?)).await
     }
 
     /// Removes an account's link to the user's ids at the provider, so that the next user who signs in with this
     /// `sub` gets the account. That user inherits no tokens or approvals.
     pub async fn unlink_account(&self, sub: String) -> Result<()> {
-        let stop = StopStatements::revoking(&StopTarget::User(sub.clone()));
+        let note = self.revocation_note(RevocationOccasion::Unlinked)?;
+        let stop = StopStatements::revoking(&StopTarget::User(sub.clone()), note);
         let write = self.writer.write(|transaction| {
             Box::pin(async move {
                 stop.apply(transaction, lock_and_advance_generation(transaction).await?).await?;

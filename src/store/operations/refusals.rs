@@ -1,117 +1,51 @@
-//! Recent refusals. They are only displayed, so they are buffered in memory and written in the background. During a
-//! flood, only a sample is kept.
+//! Recent refusals. They are only displayed, so they are counted in memory and written in the background.
 
 use std::{
     collections::HashMap,
-    net::IpAddr,
     sync::{Mutex, PoisonError},
 };
 
-use schemars::JsonSchema;
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+    ColumnTrait, Condition, DatabaseTransaction, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
+    QueryTrait,
 };
-use serde::{Deserialize, Serialize};
 
+use super::repeats::{CountedRefusal, RefusalReport, RefusalTally};
 use crate::{
     model::{Period, Timestamp},
     store::{
         Result, Store,
         db::{
-            entity::refusal::{ActiveModel, Column, Entity},
-            search::{like_containing, search_text},
+            entity::refusal::{ActiveModel, Column, Entity, Model},
+            search::{contains_each_word, search_text},
         },
     },
 };
 
 pub(in crate::store) const RETENTION: Period = Period::from_secs(3 * 86_400);
 const MAX_ROWS: u64 = 10_000;
-const MAX_BUFFERED: usize = 500;
-/// The limit for one client from one network, so that one flood does not push out all other refusals.
-const MAX_PER_MINUTE: u32 = 30;
-
-/// A request that was refused, and why.
-#[derive(Serialize, Deserialize, JsonSchema)]
-pub struct RefusalReport {
-    pub at: Timestamp,
-    pub request_id: String,
-    pub method: String,
-    pub path: String,
-    pub status: u16,
-    /// The error code of the response, or `inactive` for an introspection.
-    pub error: String,
-    /// The full reason, which the response may have left out.
-    pub reason: String,
-    /// The file and line of the config that caused the refusal.
-    pub source: Option<String>,
-    /// The client that the request named, if a client with that id exists.
-    pub client_id: Option<String>,
-    pub ip: String,
-}
+/// A refusal that returns after a longer pause starts a new row.
+const MAX_PAUSE_BETWEEN_REPEATS: Period = Period::from_secs(3600);
 
 /// The refusals that have not been written yet.
 #[derive(Default)]
-pub(in crate::store) struct RefusalBuffer(Mutex<BufferedRefusals>);
-
-#[derive(Default)]
-struct BufferedRefusals {
-    reports: Vec<RefusalReport>,
-    /// The minute that `counts` is for, counted from the Unix epoch.
-    minute: i64,
-    /// How many refusals were kept in that minute, by `client_id` and network.
-    counts: HashMap<(Option<String>, IpAddr), u32>,
-}
+pub(in crate::store) struct RefusalBuffer(Mutex<RefusalTally>);
 
 impl Store {
-    /// Notes a refusal in memory. `report` is called only if the refusal is kept.
-    pub fn buffer_refusal(
-        &self,
-        client_id: Option<&str>,
-        network: IpAddr,
-        now: Timestamp,
-        report: impl FnOnce() -> RefusalReport,
-    ) {
-        let mut buffer = self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let minute = now.0 / 60;
-        if buffer.minute != minute {
-            buffer.minute = minute;
-            buffer.counts.clear();
-        }
-        if buffer.reports.len() < MAX_BUFFERED {
-            let count = buffer.counts.entry((client_id.map(str::to_owned), network)).or_default();
-            if *count < MAX_PER_MINUTE {
-                *count += 1;
-                buffer.reports.push(report());
-            }
-        }
+    /// Notes a refusal in memory.
+    pub fn buffer_refusal(&self, report: RefusalReport) {
+        self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).count(report);
     }
 
     /// Writes the buffered refusals, and deletes the oldest rows beyond `MAX_ROWS`.
     pub async fn flush_refusals(&self) -> Result<()> {
-        let reports = std::mem::take(
-            &mut self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).reports,
-        );
-        if reports.is_empty() {
+        let entries = self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        if entries.is_empty() {
             return Ok(());
         }
-        let rows = reports.iter().map(|report| {
-            let searchable = [
-                &report.request_id,
-                report.client_id.as_deref().unwrap_or_default(),
-                &report.error,
-                &report.reason,
-                &report.ip,
-            ];
-            Ok(ActiveModel {
-                id: NotSet,
-                at: Set(report.at.0),
-                client_id: Set(report.client_id.clone()),
-                findable_by: Set(search_text(searchable)),
-                report: Set(serde_json::to_string(report)?),
-            })
-        });
-        self.writer.execute(Entity::insert_many(rows.collect::<Result<Vec<_>>>()?).into_query()).await?;
+        let now = self.clock.now();
+        self.writer.write(move |transaction| Box::pin(add_to_rows(transaction, entries, now))).await?;
 
         let first_too_many = Entity::find()
             .select_only()
@@ -125,7 +59,8 @@ impl Store {
         Ok(())
     }
 
-    /// Lists the refusals with an id below `before`, newest first, each with its id.
+    /// Lists the refusals with an id below `before`, newest first, each with its id. `text` selects those that
+    /// contain each of its words.
     pub async fn refusals(
         &self,
         text: Option<&str>,
@@ -133,14 +68,14 @@ impl Store {
         before: i64,
         limit: u64,
         now: Timestamp,
-    ) -> Result<Vec<(i64, RefusalReport)>> {
+    ) -> Result<Vec<(i64, CountedRefusal)>> {
         self.flush_refusals().await?;
         // NUL is replaced because PostgreSQL rejects it.
         let of_client = client_id.map(|id| Column::ClientId.eq(id.replace('\0', "\u{fffd}")));
         let condition = Condition::all()
             .add(Column::Id.lt(before))
             .add(Column::At.gt((now - RETENTION).0))
-            .add_option(text.map(|text| Column::FindableBy.like(like_containing(text))))
+            .add_option(text.map(|text| contains_each_word(Column::FindableBy, text)))
             .add_option(of_client);
         let rows = Entity::find()
             .filter(condition)
@@ -148,6 +83,66 @@ impl Store {
             .limit(limit)
             .all(&self.readers)
             .await?;
-        rows.into_iter().map(|row| Ok((row.id, serde_json::from_str(&row.report)?))).collect()
+        rows.iter().map(|row| Ok((row.id, to_counted(row)?))).collect()
     }
+}
+
+/// Stores each entry, together with the recent row that has the same fingerprint. That row is replaced, so that it gets
+/// a new id and is listed first. If two replicas race, each writes a row, and the next repeat joins them.
+async fn add_to_rows(
+    transaction: &DatabaseTransaction,
+    entries: Vec<(String, CountedRefusal)>,
+    now: Timestamp,
+) -> Result<()> {
+    let mut replaced = Entity::delete_many()
+        .filter(Column::Fingerprint.is_in(entries.iter().map(|(fingerprint, _)| fingerprint)))
+        .filter(Column::At.gt((now - MAX_PAUSE_BETWEEN_REPEATS).0))
+        .exec_with_returning(transaction)
+        .await?;
+    replaced.sort_unstable_by_key(|row| row.id);
+    let mut earlier = HashMap::<String, CountedRefusal>::new();
+    for row in replaced {
+        let stored = to_counted(&row)?;
+        let fingerprint = row.fingerprint.unwrap_or_default();
+        let joined = join(earlier.remove(&fingerprint), stored);
+        earlier.insert(fingerprint, joined);
+    }
+
+    let mut rows = Vec::new();
+    for (fingerprint, entry) in entries {
+        let joined = join(earlier.remove(&fingerprint), entry);
+        rows.push(to_row(fingerprint, &joined)?);
+    }
+    Entity::insert_many(rows).exec_without_returning(transaction).await?;
+    Ok(())
+}
+
+fn join(earlier: Option<CountedRefusal>, later: CountedRefusal) -> CountedRefusal {
+    let Some(mut joined) = earlier else { return later };
+    joined.add(later);
+    joined
+}
+
+fn to_row(fingerprint: String, CountedRefusal { latest, repeats }: &CountedRefusal) -> Result<ActiveModel> {
+    let details = [&latest.error, &latest.reason, &latest.ip];
+    let searchable =
+        details.into_iter().chain(&latest.client_id).chain(&repeats.ips).chain(&repeats.request_ids);
+    Ok(ActiveModel {
+        id: NotSet,
+        at: Set(latest.at.0),
+        client_id: Set(latest.client_id.clone()),
+        findable_by: Set(search_text(searchable.map(String::as_str))),
+        report: Set(serde_json::to_string(latest)?),
+        fingerprint: Set(Some(fingerprint)),
+        repeats: Set(Some(serde_json::to_string(repeats)?)),
+    })
+}
+
+fn to_counted(row: &Model) -> Result<CountedRefusal> {
+    let latest = serde_json::from_str(&row.report)?;
+    Ok(match &row.repeats {
+        Some(repeats) => CountedRefusal { latest, repeats: serde_json::from_str(repeats)? },
+        // An earlier version stored one row for each request.
+        None => CountedRefusal::single(latest),
+    })
 }

@@ -10,7 +10,8 @@ use sea_orm::{
 use super::insert::{self, TokenRow};
 use crate::{
     model::{
-        Credential, Digest, Epoch, GrantAttribute, GrantTerms, RecordId, Timestamp, UserBinding, random,
+        Attribution, Credential, Digest, Epoch, GrantAttribute, GrantTerms, RecordId, RevocationNote,
+        RevocationOccasion, Timestamp, UserBinding, random,
     },
     store::{
         ApprovalId, GrantId, NewToken, RecordBinding, Result, Store, StoreError, TokenId,
@@ -18,6 +19,7 @@ use crate::{
             batch_reader::RowsByKey,
             entity::{declaration, grant, token},
         },
+        operations::causes::revoking_grants,
     },
 };
 
@@ -122,7 +124,8 @@ impl Store {
     }
 
     pub async fn revoke_grant(&self, id: GrantId) -> Result<()> {
-        self.writer.execute(revoke_statement(id).into_query()).await.map(drop)
+        let revoke = revoking_grants(self.revocation_note(RevocationOccasion::Request)?);
+        self.writer.execute(revoke.filter(grant::Column::Id.eq(id.0)).into_query()).await.map(drop)
     }
 
     /// The newest of the grants that a logout from this session would revoke.
@@ -210,19 +213,10 @@ pub(in crate::store) async fn move_to_session(
 pub(in crate::store) async fn revoke_for_session(
     transaction: &DatabaseTransaction,
     session: Digest,
+    note: String,
 ) -> Result<()> {
-    grant::Entity::update_many()
-        .col_expr(grant::Column::Revoked, Expr::val(true))
-        .filter(grant::Column::Session.eq(session.0.to_vec()))
-        .exec(transaction)
-        .await?;
+    revoking_grants(note).filter(grant::Column::Session.eq(session.0.to_vec())).exec(transaction).await?;
     Ok(())
-}
-
-fn revoke_statement(id: GrantId) -> sea_orm::UpdateMany<grant::Entity> {
-    grant::Entity::update_many()
-        .col_expr(grant::Column::Revoked, Expr::val(true))
-        .filter(grant::Column::Id.eq(id.0))
 }
 
 async fn issue(
@@ -240,7 +234,10 @@ async fn issue(
             if let Some(to_consume) = to_consume
                 && !consume_token(transaction, to_consume, last_expiry, now).await?
             {
-                revoke_statement(id).exec(transaction).await?;
+                let attribution = Attribution::without_actor(now);
+                let note = RevocationNote { occasion: RevocationOccasion::Replay, attribution };
+                let revoke = revoking_grants(serde_json::to_string(&note)?);
+                revoke.filter(grant::Column::Id.eq(id.0)).exec(transaction).await?;
                 return Ok(IssueOutcome::Replay);
             }
             grant::Entity::update_many()

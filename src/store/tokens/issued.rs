@@ -1,21 +1,21 @@
 //! Finding and revoking issued tokens. A token is found by its keyed digest.
 
 use sea_orm::{
-    ActiveValue::Set,
     ColumnTrait, DatabaseConnection, EntityTrait, ExprTrait, FromQueryResult, QueryFilter, QuerySelect,
     QueryTrait, Select, SelectModel, Selector,
-    sea_query::{Expr, OnConflict},
+    sea_query::{Expr, OnConflict, Query},
 };
 
 use super::{grants::to_grant, insert::TokenRow};
 use crate::{
-    model::{AccessClaims, Digest, Timestamp, TokenKind},
+    model::{AccessClaims, Digest, RevocationOccasion, Timestamp, TokenKind},
     store::{
         NewToken, RecordBinding, Result, Store, StoredGrant, TokenId,
         db::{
             batch_reader::{RowsByKey, without_nul},
             entity::{declaration, revocation, token},
         },
+        operations::causes::REVOKED_BY,
         parse_variant,
     },
 };
@@ -120,16 +120,22 @@ impl Store {
     pub async fn revoke_token(&self, id: TokenId) -> Result<()> {
         let update = token::Entity::update_many()
             .col_expr(token::Column::Revoked, Expr::val(true))
-            .filter(token::Column::Id.eq(id.0));
+            .col_expr(REVOKED_BY, Expr::val(self.revocation_note(RevocationOccasion::Request)?))
+            .filter(token::Column::Id.eq(id.0))
+            .filter(token::Column::Revoked.eq(false));
         self.writer.execute(update.into_query()).await.map(drop)
     }
 
     /// Revokes a JWT that has no row.
     pub async fn revoke_jti(&self, jti: String, expires: Timestamp) -> Result<()> {
-        let row = revocation::ActiveModel { jti: Set(jti), expires_at: Set(expires.0) };
-        let insert = revocation::Entity::insert(row)
-            .on_conflict(OnConflict::column(revocation::Column::Jti).do_nothing().to_owned());
-        self.writer.execute(insert.into_query()).await.map(drop)
+        let note = self.revocation_note(RevocationOccasion::Request)?;
+        let insert = Query::insert()
+            .into_table(revocation::Entity)
+            .columns(["jti", "expires_at", REVOKED_BY])
+            .values_panic([Expr::val(jti), Expr::val(expires.0), Expr::val(note)])
+            .on_conflict(OnConflict::column(revocation::Column::Jti).do_nothing().to_owned())
+            .to_owned();
+        self.writer.execute(insert).await.map(drop)
     }
 }
 

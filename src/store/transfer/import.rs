@@ -12,7 +12,7 @@ use sea_orm::{
 };
 
 use crate::{
-    model::{Epoch, ObjectKind, Period, Record, RecordId, SealedSigningKey, Timestamp},
+    model::{Attribution, Epoch, ObjectKind, Period, Record, RecordId, SealedSigningKey, Timestamp},
     store::{
         Account, Approval, ApprovalId, Generation, GrantId, NewToken, RecordBinding, RegistryChanges,
         RegistryWrite, Result, StopTarget, Store, StoreError, StoredGrant,
@@ -140,7 +140,7 @@ impl ImportTransaction {
     }
 
     pub async fn apply_writes(&self, writes: Vec<RegistryWrite>) -> Result<()> {
-        apply_writes(&self.transaction, writes, self.generation, self.now).await
+        apply_writes(&self.transaction, writes, self.generation, Attribution::without_actor(self.now)).await
     }
 
     /// Adds a signing key, unless it exists or has a tombstone.
@@ -169,7 +169,7 @@ impl ImportTransaction {
     }
 
     pub async fn disable(&self, target: &StopTarget) -> Result<()> {
-        StopStatements::disabling(target, true).apply(&self.transaction, self.generation).await
+        StopStatements::disabling(target, None).apply(&self.transaction, self.generation).await
     }
 
     /// Stores the pairwise key unless the database has one, and returns the stored key.

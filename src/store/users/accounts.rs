@@ -2,14 +2,14 @@
 
 use sea_orm::{
     ActiveValue::{NotSet, Set},
-    ColumnTrait, ConnectionTrait, DatabaseConnection, DatabaseTransaction, EntityTrait, QueryFilter,
-    QueryOrder, QuerySelect, QueryTrait,
+    ColumnTrait, ConnectionTrait, DatabaseConnection, DatabaseTransaction, EntityTrait, PaginatorTrait,
+    QueryFilter, QueryOrder, QuerySelect, QueryTrait,
     sea_query::{Expr, OnConflict},
 };
 use serde_json::Value;
 
 use crate::{
-    model::{Epoch, JsonObject, Timestamp},
+    model::{Attribution, Epoch, JsonObject, RevocationNote, RevocationOccasion, Timestamp},
     store::{
         Result, Store, StoreError,
         db::{
@@ -17,6 +17,7 @@ use crate::{
             entity::account,
             search::{like_containing, search_text},
         },
+        operations::causes::parse_optional_json,
     },
 };
 
@@ -31,7 +32,11 @@ pub struct Account {
     pub authority: String,
     /// The provider's claims before they are mapped, so that a change to the mapping takes effect at once.
     pub unmapped_claims: JsonObject,
+    /// What last revoked all of the user's tokens.
+    pub last_revocation: Option<RevocationNote>,
     pub disabled: bool,
+    /// Who disabled the user, if that is known.
+    pub disabled_by: Option<Attribution>,
     pub signed_in_at: Timestamp,
     /// The verified email address, in lower case. It is used only to find the account.
     pub email: Option<String>,
@@ -43,7 +48,9 @@ impl Account {
             epoch: Epoch::random(),
             authority,
             unmapped_claims: assertion,
+            last_revocation: None,
             disabled: false,
+            disabled_by: None,
             signed_in_at: now,
             email,
         }
@@ -111,6 +118,13 @@ impl Store {
         rows.into_iter().map(|row| Ok((row.sub.clone(), to_account(row)?))).collect()
     }
 
+    /// The number of accounts that have `text` in their `sub` or their claims.
+    pub async fn count_accounts(&self, text: &str) -> Result<u64> {
+        let matching =
+            account::Entity::find().filter(account::Column::FindableBy.like(like_containing(text)));
+        Ok(matching.count(&self.readers).await?)
+    }
+
     /// The `sub`s of at most two accounts with this address, which is enough to tell whether it is unique.
     pub async fn accounts_with_email(&self, email: &str) -> Result<Vec<String>> {
         let accounts = account::Entity::find().filter(account::Column::Email.eq(email)).limit(2);
@@ -137,8 +151,14 @@ async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account
             return Ok(AccountUpsert::LinkedToAnother);
         }
         new.epoch = old.epoch;
+        new.last_revocation = old.last_revocation;
+    } else {
+        let attribution = Attribution::without_actor(new.signed_in_at);
+        new.last_revocation =
+            Some(RevocationNote { occasion: RevocationOccasion::OtherAuthority, attribution });
     }
     new.disabled = old.disabled;
+    new.disabled_by = old.disabled_by;
     update(transaction, &sub, &new).await?;
     Ok(AccountUpsert::Stored(new))
 }
@@ -189,7 +209,9 @@ pub(in crate::store) fn to_account(row: account::Model) -> Result<Account> {
         epoch: Epoch(row.epoch),
         authority: row.authority,
         unmapped_claims: serde_json::from_str(&row.assertion)?,
+        last_revocation: parse_optional_json(row.revoked_by)?,
         disabled: row.disabled,
+        disabled_by: parse_optional_json(row.disabled_by)?,
         signed_in_at: Timestamp(row.signed_in_at),
         email: row.email,
     })
@@ -201,7 +223,9 @@ pub(in crate::store) fn to_row(sub: &str, account: &Account) -> Result<account::
         epoch: Set(account.epoch.0),
         authority: Set(account.authority.clone()),
         assertion: Set(serde_json::to_string(&account.unmapped_claims)?),
+        revoked_by: Set(account.last_revocation.as_ref().map(serde_json::to_string).transpose()?),
         disabled: Set(account.disabled),
+        disabled_by: Set(account.disabled_by.as_ref().map(serde_json::to_string).transpose()?),
         signed_in_at: Set(account.signed_in_at.0),
         email: Set(account.email.clone()),
         findable_by: Set(search_text(

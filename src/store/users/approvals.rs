@@ -10,7 +10,7 @@ use sea_orm::{
 };
 
 use crate::{
-    model::{Epoch, Period, RecordId, Timestamp, UserBinding},
+    model::{Epoch, Period, RecordId, RevocationOccasion, Timestamp, UserBinding},
     store::{
         ApprovalId, RecordBinding, Result, Store, StoreError,
         db::entity::{
@@ -18,6 +18,7 @@ use crate::{
             grant, token,
         },
         declared::tombstones,
+        operations::causes::revoking_grants,
     },
 };
 
@@ -188,8 +189,7 @@ impl Store {
         let tombstone_names: Vec<_> = approvals.iter().map(Approval::tombstone_name).collect();
         let delete =
             Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
-        let revoke = grant::Entity::update_many()
-            .col_expr(grant::Column::Revoked, Expr::val(true))
+        let revoke = revoking_grants(self.revocation_note(RevocationOccasion::AccessWithdrawn)?)
             .filter(grant::Column::UserSub.eq(&user.sub))
             .filter(grant::Column::Client.eq(client.0));
         self.writer
@@ -216,13 +216,12 @@ impl Store {
     ) -> Result<()> {
         let id = approval.id.0;
         let tombstone = approval.tombstone_name();
+        let revoke = revoking_grants(self.revocation_note(RevocationOccasion::ApprovalWithdrawn)?);
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
                     Entity::delete_by_id(id).exec(transaction).await?;
                     if with_grants {
-                        let revoke =
-                            grant::Entity::update_many().col_expr(grant::Column::Revoked, Expr::val(true));
                         revoke.filter(grant::Column::Approval.eq(id)).exec(transaction).await?;
                     }
                     tombstones::set(transaction, tombstone, now).await

@@ -7,7 +7,7 @@ use sea_orm::{
 
 use super::logouts::{extend_logout_expiry, make_logouts_due};
 use crate::{
-    model::{Digest, Epoch, Timestamp, UserBinding},
+    model::{Digest, Epoch, RevocationOccasion, Timestamp, UserBinding},
     store::{
         Result, Store,
         db::entity::{logout, session},
@@ -51,7 +51,6 @@ impl Store {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
-                    // Move the grants first, because `close` revokes those that the old session still has.
                     let kept_id = match old {
                         Some(old) => {
                             grants::move_to_session(transaction, old, digest).await?;
@@ -116,14 +115,19 @@ impl Store {
 
     /// Deletes a session, revokes its grants and makes its back-channel logouts due.
     pub async fn end_session(&self, digest: Digest) -> Result<()> {
+        let note = self.revocation_note(RevocationOccasion::Logout)?;
         self.writer
-            .write(move |transaction| Box::pin(close_session(transaction, digest, None)))
+            .write(move |transaction| {
+                Box::pin(async move {
+                    grants::revoke_for_session(transaction, digest, note).await?;
+                    close_session(transaction, digest, None).await.map(drop)
+                })
+            })
             .await
-            .map(drop)
     }
 }
 
-/// Deletes a session and revokes the grants that it still has.
+/// Deletes a session.
 ///
 /// `successor` is the user of the session that replaces this one. If that is the same user, this returns the public
 /// id for the new session to keep. Otherwise it makes the session's back-channel logouts due.
@@ -132,7 +136,6 @@ async fn close_session(
     digest: Digest,
     successor: Option<&UserBinding>,
 ) -> Result<Option<String>> {
-    grants::revoke_for_session(transaction, digest).await?;
     let delete = session::Entity::delete_many().filter(session::Column::Digest.eq(digest.0.to_vec()));
     let Some(row) = delete.exec_with_returning(transaction).await?.pop() else { return Ok(None) };
     if successor.is_some_and(|user| user.sub == row.user_sub && user.epoch.0 == row.user_epoch) {

@@ -34,9 +34,10 @@ fn the_status_shows_the_history_the_errors_the_replicas_and_the_plugins() {
 
     let status = Api::admin(&server).get("/api/status");
     let [newer, older] = &status["history"].as_array().unwrap()[..] else { panic!("{status}") };
-    assert_eq!(older["commit"], first);
+    // The repository has only its refs, so the files cannot be compared with a commit.
+    assert_eq!(older["commit"], format!("{first}-unverified"));
     assert_eq!(older["applied_by"], "grantry apply");
-    assert_eq!(newer["commit"], second);
+    assert_eq!(newer["commit"], format!("{second}-unverified"));
     assert_eq!(newer["revision"], status["revision"]);
     assert_eq!(newer["plan"]["total"], 3);
     assert_eq!(change(&newer["plan"], "p")["action"], "create");
@@ -58,6 +59,51 @@ fn the_status_shows_the_history_the_errors_the_replicas_and_the_plugins() {
     assert_eq!(replicas[1]["stopped"], true);
     assert_eq!(replicas[1]["live"], false);
     assert_eq!(replicas[1]["errors"][0]["line"], 1);
+}
+
+/// Runs `git` in the test's folder, and returns its output.
+fn git(env: &TestEnv, arguments: &str) -> String {
+    let author = ["-c", "user.name=Pat", "-c", "user.email=pat@example.com"];
+    let output = env.command("git").args(author).args(arguments.split(' ')).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap().trim().to_owned()
+}
+
+#[test]
+fn files_that_differ_from_the_checked_out_commit_are_not_presented_as_that_commit() {
+    let env = TestEnv::new(&ops());
+    let app = "clients: [{client_id: app, secret: {file: app.secret}, grant_types: [client_credentials]}]";
+    env.write("config/app.yaml", app);
+    env.write("config/other.yaml", service("other", ""));
+    env.write("notes.txt", "first");
+    git(&env, "init --quiet");
+    git(&env, "add config notes.txt");
+    git(&env, "commit --quiet --message First");
+    let commit = git(&env, "rev-parse HEAD");
+    let dirty = format!("{commit}-dirty");
+    // Neither a secret that is not committed nor an edit outside the config counts.
+    env.write("config/app.secret", "app-secret");
+    env.write("notes.txt", "second");
+
+    let server = env.serve();
+    let status = || Api::admin(&server).get("/api/status");
+    let commit_after = |change: &dyn Fn()| {
+        server.reload_after(change);
+        status()["history"][0]["commit"].take()
+    };
+    assert_eq!(status()["history"][0]["commit"], commit);
+
+    assert_eq!(commit_after(&|| env.write("config/other.yaml", service("other", "client_name: New"))), dirty);
+    assert_eq!(status()["replicas"][0]["commit"], dirty);
+    assert_has(text(&Api::admin(&server).get("/api/audit?q=config.apply")[0]["detail"]), &[&dirty]);
+    assert_eq!(commit_after(&|| env.write("config/other.yaml", service("other", ""))), commit);
+    assert_eq!(commit_after(&|| env.write("config/new.yaml", service("new", ""))), dirty);
+    assert_eq!(commit_after(&|| env.remove("config/new.yaml")), commit);
+    assert_eq!(commit_after(&|| env.remove("config/other.yaml")), dirty);
+
+    git(&env, "commit --quiet --all --message Second");
+    let second = git(&env, "rev-parse HEAD");
+    eventually("the replica has the new commit", || status()["replicas"][0]["commit"] == second);
 }
 
 #[test]

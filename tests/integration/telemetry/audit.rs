@@ -98,6 +98,83 @@ fn each_revocation_is_recorded_once() {
     );
 }
 
+/// The actions of the events that a query finds, oldest first.
+fn actions(admin: &Api, query: &str) -> Vec<String> {
+    let events = admin.get(&format!("/api/audit?{query}"));
+    items(&events).iter().rev().map(|event| text(&event["action"]).to_owned()).collect()
+}
+
+#[test]
+fn every_event_about_a_user_is_found_by_her_name_and_by_her_sub() {
+    let server =
+        LoginServer::with_apis(json!({}), "users: [{username: carol, id: u-7, password: carol-password}]");
+    let admin = Api::admin(&server);
+    let tokens_of_carol =
+        || server.redeem(&LoginServer::authorize(&server.browser(), "carol", &[]).code(), &[]).ok();
+    admin.send("POST", "/api/tokens/revoke", json!({"token": tokens_of_carol()["access_token"]}));
+    server.post_as("web", "/revoke", &[("token", text(&tokens_of_carol()["refresh_token"]))]);
+    let carol = Api::signed_in_as(&server, "carol");
+    carol.delete(&carol.path_of("/api/approved", "clientId", "web"));
+    let code = LoginServer::authorize(&server.browser(), "carol", &[]).code();
+    server.redeem(&code, &[]).ok();
+    server.redeem(&code, &[]);
+    admin.send("POST", "/api/users/u-7/revoke-tokens", "");
+    server.env.run("users disable carol").success();
+    // This event is about another user.
+    admin.send("POST", "/api/tokens/revoke", json!({"token": server.tokens(&[])["access_token"]}));
+
+    let all = [
+        "token.revoke",
+        "token.revoke",
+        "approval.withdraw",
+        "grant.replay",
+        "tokens.revoke",
+        "user.disable",
+    ];
+    for query in ["user=u-7", "q=u-7+", "q=carol", "q=CARO"] {
+        assert_eq!(actions(&admin, &format!("{query}&limit=6")), all, "{query}");
+    }
+    assert_eq!(actions(&admin, "user=u-7"), all);
+    assert_eq!(admin.get("/api/audit?user=u-7")[0]["user_name"], "carol");
+    assert_eq!(admin.get("/api/audit?q=withdraw")[0]["by_name"], "carol");
+    assert_eq!(actions(&admin, "q=Revoke").len(), 4);
+    assert_eq!(actions(&admin, "q=revoke+carol").len(), 3);
+    assert_eq!(admin.get("/api/audit?q=%25&user=%00"), json!([]));
+
+    server.edit("more", "username: carol", "username: caroline");
+    assert_eq!(actions(&admin, "q=caroline"), all);
+}
+
+#[test]
+fn an_upstream_user_is_named_in_events_by_her_username() {
+    let upstream = UpstreamLogin::with("");
+    let alice = Api::signed_in_as(&upstream.server, "alice");
+    let tokens = upstream.tokens(json!({"preferred_username": "Pat"}));
+    let revocation = alice.send("POST", "/api/tokens/revoke", json!({"token": tokens["access_token"]}));
+    upstream.server.env.run("users disable corp:7").success();
+
+    assert_eq!(actions(&alice, "q=pat+corp"), ["token.revoke", "user.disable"]);
+    let pasted = format!("X-Request-Id: {}", revocation.header("x-request-id"));
+    let event = &alice.get(&format!("/api/audit?{}", encoded(&[("q", &pasted)])))[0];
+    assert_eq!([&event["user"], &event["user_name"], &event["by_name"]], ["corp:7", "Pat", "alice"]);
+}
+
+#[test]
+fn a_registration_is_recorded_under_the_signed_in_user_unless_another_site_sent_it() {
+    let server = open_registration_server("");
+    let metadata = json!({"redirect_uris": [CALLBACK]});
+    let actor_of = |caller: Api| {
+        assert_eq!(caller.send("POST", "/register", &metadata).status, 201);
+        let event = &Api::admin(&server).get("/api/audit?q=client.create")[0];
+        json!([event["by"], event["by_name"]])
+    };
+    assert_eq!(actor_of(Api::signed_in_as(&server, "bob")), json!(["bob", "bob"]));
+    assert_eq!(actor_of(Api::anonymous(&server)), json!(["", null]));
+    let from_another_site =
+        Api::cookies(&server, &server.signed_in("bob")).with("sec-fetch-site", "cross-site");
+    assert_eq!(actor_of(from_another_site), json!(["", null]));
+}
+
 #[test]
 fn a_change_whose_event_cannot_be_stored_is_not_made() {
     let server = LoginServer::with_apis(json!({}), "");

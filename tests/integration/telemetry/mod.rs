@@ -1,6 +1,8 @@
 //! The log, the audit trail, metrics and traces.
 
 mod audit;
+mod causes;
+mod deciding_lines;
 mod metrics;
 mod otel_variables;
 mod stderr;

@@ -11,7 +11,7 @@ use crate::{
         transfer::document::GeneratedSecret,
     },
     crypto::{Purpose, Sha256},
-    model::{Credential, CredentialKind, ObjectKind, Record, RecordId},
+    model::{Credential, CredentialKind, Declaration, ObjectKind, Record, RecordId},
     registry::Registry,
     store::RegistryWrite,
 };
@@ -95,7 +95,11 @@ impl Importer<'_> {
         let mut writes = Vec::new();
         for (id, declared) in changed {
             let (kind, name) = declared.declaration.key();
-            self.events.push(self.by.event(SECRET_IMPORTED, name, self.now).detail(kind.to_string()));
+            let mut event = self.by.event(SECRET_IMPORTED, name, self.now).detail(kind.to_string());
+            if let Declaration::User(user) = &declared.declaration {
+                event = event.about_user(name, &user.username);
+            }
+            self.events.push(event);
             writes.push(RegistryWrite::Update { id: RecordId(id), declared });
         }
         self.store.apply_writes(writes).await?;

@@ -167,13 +167,14 @@ async fn apply_to_client_or_user(
     storage: StorageArguments,
 ) -> Result<String, CliError> {
     let services = ConfiguredDatabase::open_existing_or_fail(&storage.load_settings_leniently()?).await?;
-    let id = resolve_name(&services, kind, name).await?;
+    let registry = Registry::from_changes(services.store.read_registry().await?);
+    let id = resolve_name(&services, &registry, kind, name).await?;
     let target = if kind == ObjectKind::Client {
         StopTarget::Client(id.clone())
     } else {
         StopTarget::User(id.clone())
     };
-    emergency_stop::apply(&services, action, &target, &Actor::of_command()).await?;
+    emergency_stop::apply(&services, &registry, action, &target, &Actor::of_command()).await?;
     services.store.close().await;
     Ok(id)
 }
@@ -219,7 +220,15 @@ impl TokensCommand {
         } else {
             let services =
                 ConfiguredDatabase::open_existing_or_fail(&common.storage.load_settings_leniently()?).await?;
-            emergency_stop::apply(&services, action, &StopTarget::All, &Actor::of_command()).await?;
+            // The event names no user, so the registry need not be read.
+            emergency_stop::apply(
+                &services,
+                &Registry::default(),
+                action,
+                &StopTarget::All,
+                &Actor::of_command(),
+            )
+            .await?;
             services.store.close().await;
             "Every token is revoked, and every session is ended.".to_owned()
         };
@@ -231,14 +240,12 @@ impl TokensCommand {
 /// like a successful stop.
 async fn resolve_name(
     Services { store, .. }: &Services,
+    registry: &Registry,
     kind: ObjectKind,
     name: &str,
 ) -> Result<String, CliError> {
-    let stored = store.read_registry().await?;
-    let record = stored.records.iter().find(|record| record.declared.declaration.key() == (kind, name));
-    let is_stored = record.is_some();
-    let is_served = record.is_some_and(|record| record.retirement.is_none());
-    let registry = Registry::from_changes(stored);
+    let is_served = registry.records.named(kind, name).is_some();
+    let is_stored = is_served || store.find_retired(kind, name).await?.is_some();
     let has_account = kind == ObjectKind::User && store.find_account(name).await?.is_some();
 
     // `name` may be one user's `sub` and another's username. The `sub` takes precedence, unless its user is retired.

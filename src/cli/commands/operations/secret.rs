@@ -104,11 +104,12 @@ async fn reveal(services: &Services, owner: SecretKind, name: &str) -> Result<Ze
     })?;
 
     // The audit trail identifies a user by `sub`, and `name` is a username.
-    let target = match (owner, registry.user_by_username(name)) {
-        (SecretKind::User, Some(user)) => user.sub(),
-        _ => name,
+    let event_for =
+        |target| Actor::of_command().event(SECRET_SHOWN, target, services.clock.now()).detail(field);
+    let event = match (owner, registry.user_by_username(name)) {
+        (SecretKind::User, Some(user)) => event_for(user.sub()).about_user(user.sub(), &user.username),
+        _ => event_for(name),
     };
-    let event = Actor::of_command().event(SECRET_SHOWN, target, services.clock.now()).detail(field);
     services.store.record_audit_event(event).await?;
     Ok(secret.into())
 }

@@ -106,7 +106,7 @@ async fn handshake(
 /// Logs an error that no route produced, and returns it as the bytes of an HTTP/1.1 response.
 fn raw_response(error: &HttpError, ip: IpAddr) -> Vec<u8> {
     let caller = Caller { request_id: random::id(), ip };
-    observe::log_refusal(&caller, OTHER_LABEL, None, error);
+    observe::log_refusal(&caller, OTHER_LABEL, None, error, None);
     let body = error.body().to_string();
     let retry = if error.status == StatusCode::SERVICE_UNAVAILABLE { "\r\nretry-after: 1" } else { "" };
     let head = format!(

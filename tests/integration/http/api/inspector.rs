@@ -28,7 +28,7 @@ fn each_kind_of_token_is_identified_and_can_be_revoked() {
         let found = inspect(&admin, token);
         assert_eq!(found["good"], false);
         assert_eq!(found["revocable"], false);
-        assert_eq!(found["reason"], "the token, or its grant, was revoked");
+        assert_has(text(&found["reason"]), &["was revoked by client \"ops\" at 20"]);
     }
     assert!(!server.is_active("gateway", &client_token));
     assert!(!server.token_is_active(&tokens));

@@ -36,16 +36,67 @@ fn a_refusal_is_found_on_any_replica_by_its_id_or_client_with_the_deciding_line(
 }
 
 #[test]
-fn a_flood_is_counted_in_full_and_sampled_and_displaces_no_other_client() {
+fn repeats_are_counted_in_one_row_so_that_another_refusal_of_the_client_is_found() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
+    let repeat = || server.grant_with_secret("gateway", "wrong").header("x-request-id").to_owned();
+    let mut ids: Vec<_> = (0..40).map(|_| repeat()).collect();
+    let other = server.credentials_grant("gateway", &[("scope", "write")]);
+    let other_id = other.header("x-request-id");
+
+    let search = |text: &str| admin.get(&format!("/api/refusals?{}", encoded(&[("q", text)])));
+    for pasted in [
+        format!("X-Request-Id: {other_id}"),
+        format!("< x-request-id: {other_id}"),
+        format!("request_id=\"{other_id}\" method=\"POST\""),
+    ] {
+        assert_eq!(field_of_each(&search(&pasted), "error"), json!(["invalid_scope"]), "{pasted}");
+    }
+    assert_eq!(field_of_each(&admin.get("/api/refusals"), "count"), json!([1, 40]));
+
+    // Later repeats join the stored row, which moves to the top.
+    server.env.advance_clock(600);
+    ids.extend((0..80).map(|_| repeat()));
+    let rows = admin.get("/api/refusals");
+    assert_eq!(field_of_each(&rows, "count"), json!([120, 1]));
+    assert!(rows[0]["at"].as_i64().unwrap() - rows[0]["first_at"].as_i64().unwrap() >= 600);
+    assert_eq!(rows[0]["request_id"], ids[119]);
+    assert_eq!(rows[0]["request_ids"], json!([&ids[..50], &ids[70..]].concat()));
+    assert_eq!(rows[0]["reasons_differ"], false);
+    assert_eq!(field_of_each(&search(&ids[39]), "count"), json!([120]));
+
+    server.env.advance_clock(3601);
+    repeat();
+    assert_eq!(field_of_each(&Api::admin(&server).get("/api/refusals"), "count"), json!([1, 120, 1]));
+}
+
+#[test]
+fn a_flood_of_different_reasons_takes_few_rows_and_hides_no_other_error() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
+    for number in 0..300 {
+        server.credentials_grant("gateway", &[("scope", &format!("scope{number}"))]);
+    }
+    server.grant_with_secret("gateway", "wrong");
+
+    let rows = admin.get("/api/refusals?limit=1000");
+    assert_eq!(rows[0]["reason"], "client \"gateway\" sent a wrong secret");
+    assert_eq!(items(&rows).iter().filter_map(|row| row["count"].as_i64()).sum::<i64>(), 301);
+    assert!(items(&rows).len() < 200, "{}", items(&rows).len());
+    for row in items(&rows) {
+        assert_eq!(row["reasons_differ"], row["count"] != 1, "{row}");
+    }
+}
+
+#[test]
+fn a_flood_is_counted_in_full_and_displaces_no_other_client() {
     let server = LoginServer::with_apis(json!({}), "");
     let admin = Api::admin(&server);
     for _ in 0..100 {
         server.grant_with_secret("gateway", "wrong");
     }
     server.grant_with_secret("web", "wrong");
-    let kept = admin.get("/api/refusals?limit=1000");
-    assert_eq!(kept[0]["client_id"], "web");
-    assert!((31..=61).contains(&kept.as_array().unwrap().len()));
+    assert_eq!(field_of_each(&admin.get("/api/refusals"), "client_id"), json!(["web", "gateway"]));
 
     let total = |field| {
         field_of_each(&admin.get("/api/activity"), field)

@@ -64,6 +64,62 @@ fn users_of_every_origin_can_be_searched_paged_and_disabled() {
 }
 
 #[test]
+fn a_local_user_has_a_last_login_and_the_list_has_a_total() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
+    let browser = server.browser();
+    browser.submit(&browser.open("/login"), &[("username", "alice"), ("password", "wrong")]);
+    let before = server.env.now();
+    server.signed_in("bob");
+
+    assert!(admin.get("/api/users/bob")["last_login"].as_i64().unwrap() >= before);
+    let first_page = admin.send("GET", "/api/users?limit=1", "");
+    assert_eq!(field_of_each(&first_page.json(), "last_login"), json!([null]));
+    assert_eq!(first_page.header("x-total-count"), "2");
+    assert_eq!(admin.send("GET", "/api/users?q=BO", "").header("x-total-count"), "1");
+}
+
+#[test]
+fn a_disabled_user_who_left_the_files_is_listed_and_can_be_enabled() {
+    const CAROL: &str = "users: [{username: carol, id: u-7, password: carol-password}]";
+    let server = LoginServer::with_apis(json!({}), "");
+    server.reload_after(|| server.env.write("config/carol.yaml", CAROL));
+    Api::signed_in_as(&server, "alice").send("POST", "/api/users/u-7/disable", "");
+    server.reload_after(|| server.env.remove("config/carol.yaml"));
+    server.env.advance_clock(60 * DAY);
+
+    let admin = Api::admin(&server);
+    let listed = &admin.get("/api/users?q=carol")[0];
+    assert_eq!(listed["state"], "disabled");
+    assert_eq!(listed["removed"], true);
+    assert_eq!(listed["stop"]["by_name"], "alice");
+    assert_eq!(admin.send("POST", "/api/users/u-7/enable", "").status, 200);
+
+    server.reload_after(|| server.env.write("config/carol.yaml", CAROL));
+    assert_eq!(admin.get("/api/users/u-7")["state"], "enabled");
+    assert_eq!(admin.get("/api/users/u-7")["stop"], Value::Null);
+    server.signed_in("carol");
+}
+
+#[test]
+fn paging_skips_nobody_if_the_last_user_of_a_page_is_removed() {
+    let provider = MockProvider::start();
+    let server = LoginServer::with_apis(json!({}), &provider.config(""));
+    let browser = server.browser();
+    provider.script().documents.insert("/me", json!({"sub": "8"}));
+    provider.complete_login(&browser, &browser.open("/login?idp=corp"), json!({"sub": "8"}));
+    let user = |name: &str| format!("users: [{{username: '{name}', password: some-password}}]");
+    server.reload_after(|| server.env.write("config/zoe.yaml", user("zoe")));
+
+    for name in ["dave", "ext:dave"] {
+        server.reload_after(|| server.env.write("config/leaver.yaml", user(name)));
+        server.reload_after(|| server.env.remove("config/leaver.yaml"));
+        let next_page = Api::admin(&server).get(&format!("/api/users?after={name}"));
+        assert_eq!(field_of_each(&next_page, "sub"), json!(["zoe", "corp:8"]), "{name}");
+    }
+}
+
+#[test]
 fn an_object_copied_as_yaml_adopts_it_and_contains_no_secret() {
     let server = LoginServer::with_apis(json!({}), "");
     let admin = Api::admin(&server);
