@@ -9,6 +9,7 @@ use crate::{
         reply::{HttpError, LogNote},
         request::RequestContext,
     },
+    identity::network_of,
     oauth::{Engine, Parameters, client_auth::basic},
     store::RefusalReport,
 };
@@ -43,7 +44,7 @@ pub fn record(
     let token_client_id = refusal.and_then(|refusal| refusal.client_id.as_deref());
     let client_id = token_client_id.or_else(|| claimed_client(engine, context, authorization));
     store.buffer_refusal_count();
-    store.buffer_refusal(RefusalReport {
+    let report = RefusalReport {
         at: now,
         request_id: caller.request_id.clone(),
         method: truncate_for_log(method.as_str()).to_owned(),
@@ -54,7 +55,8 @@ pub fn record(
         source: decider.map(|decider| engine.locate(decider)),
         client_id: client_id.map(str::to_owned),
         ip: caller.ip.to_string(),
-    });
+    };
+    store.buffer_refusal(report, network_of(caller.ip));
 }
 
 /// The client that the request claims to be, if it is registered. An unknown id is not stored, because it may be a

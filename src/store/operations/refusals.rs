@@ -2,6 +2,7 @@
 
 use std::{
     collections::HashMap,
+    net::IpAddr,
     sync::{Mutex, PoisonError},
 };
 
@@ -33,9 +34,9 @@ const MAX_PAUSE_BETWEEN_REPEATS: Period = Period::from_secs(3600);
 pub(in crate::store) struct RefusalBuffer(Mutex<RefusalTally>);
 
 impl Store {
-    /// Notes a refusal in memory.
-    pub fn buffer_refusal(&self, report: RefusalReport) {
-        self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).count(report);
+    /// Notes a refusal in memory. `network` is the one that the request came from.
+    pub fn buffer_refusal(&self, report: RefusalReport, network: IpAddr) {
+        self.buffers.refusals.0.lock().unwrap_or_else(PoisonError::into_inner).count(report, network);
     }
 
     /// Writes the buffered refusals, and deletes the oldest rows beyond `MAX_ROWS`.

@@ -1,6 +1,9 @@
 //! Counts the repeats of a refusal in one entry, so that a client which repeats one error does not hide its others.
 
-use std::{collections::HashMap, mem};
+use std::{
+    collections::{HashMap, HashSet},
+    net::IpAddr,
+};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,10 +14,10 @@ use crate::{crypto::sha256, model::Timestamp};
 /// An entry keeps this many of its first request ids, and as many of its latest.
 const IDS_KEPT_AT_EACH_END: usize = 50;
 const MAX_ADDRESSES: usize = 10;
-/// The most entries that one client gets between two writes, before its further refusals are counted only by their
-/// error. The requests that name no client count as one client.
-const MAX_EXACT_ENTRIES_PER_CLIENT: usize = 30;
-/// The same limit for all clients together.
+/// The most different refusals in a minute that one client from one network gets an entry for. Further ones are counted
+/// by their error alone, so that one flood does not push all other refusals out of the table.
+const MAX_DIFFERENT_PER_MINUTE: usize = 30;
+/// While this many entries wait to be written, every new refusal is counted by its error alone.
 const MAX_EXACT_ENTRIES: usize = 500;
 const MAX_ENTRIES: usize = 1000;
 
@@ -121,14 +124,20 @@ impl CountedRefusal {
 pub(super) struct RefusalTally {
     /// The entries by their fingerprint, each with the number of its latest report.
     entries: HashMap<String, (u64, CountedRefusal)>,
-    exact_entries_by_client: HashMap<Option<String>, usize>,
     report_count: u64,
+    /// The minute that `different` is for, counted from the Unix epoch.
+    minute: i64,
+    /// The fingerprints that got an entry in that minute, by `client_id` and network.
+    different: HashMap<(Option<String>, IpAddr), HashSet<String>>,
 }
 
 impl RefusalTally {
-    pub fn count(&mut self, report: RefusalReport) {
+    /// `network` is the one that the request came from.
+    pub fn count(&mut self, report: RefusalReport, network: IpAddr) {
         let mut fingerprint = report.exact_fingerprint();
-        if !self.entries.contains_key(&fingerprint) && !self.take_room_for_exact_entry(&report) {
+        if !self.entries.contains_key(&fingerprint)
+            && !self.take_room_for_exact_entry(&report, network, &fingerprint)
+        {
             fingerprint = report.fingerprint_of_error();
         }
         self.report_count += 1;
@@ -141,18 +150,30 @@ impl RefusalTally {
         }
     }
 
-    fn take_room_for_exact_entry(&mut self, report: &RefusalReport) -> bool {
+    fn take_room_for_exact_entry(
+        &mut self,
+        report: &RefusalReport,
+        network: IpAddr,
+        fingerprint: &str,
+    ) -> bool {
         if self.entries.len() >= MAX_EXACT_ENTRIES {
             return false;
         }
-        let of_client = self.exact_entries_by_client.entry(report.client_id.clone()).or_default();
-        *of_client += 1;
-        *of_client <= MAX_EXACT_ENTRIES_PER_CLIENT
+        let minute = report.at.0 / 60;
+        if self.minute != minute {
+            self.minute = minute;
+            self.different.clear();
+        }
+        let of_sender = self.different.entry((report.client_id.clone(), network)).or_default();
+        if of_sender.len() < MAX_DIFFERENT_PER_MINUTE {
+            of_sender.insert(fingerprint.to_owned());
+        }
+        of_sender.contains(fingerprint)
     }
 
-    /// Empties the tally. Returns each entry with its fingerprint, in the order of their latest reports.
+    /// Removes the entries. Returns each with its fingerprint, in the order of their latest reports.
     pub fn take(&mut self) -> Vec<(String, CountedRefusal)> {
-        let mut entries = Vec::from_iter(mem::take(self).entries);
+        let mut entries = Vec::from_iter(self.entries.drain());
         entries.sort_unstable_by_key(|(_, (number, _))| *number);
         entries.into_iter().map(|(fingerprint, (_, entry))| (fingerprint, entry)).collect()
     }

@@ -130,6 +130,8 @@ fn a_local_users_token_names_the_stop_the_revocation_or_the_removal() {
 
     admin.send("POST", "/api/users/u-7/enable", "");
     server.env.run("tokens revoke --user carol").success();
+    // This makes the server read the command's change at once, so that the next login gets valid tokens.
+    admin.get("/api/status");
     assert_has(
         &cause_of(&server, &token),
         &[r#"all tokens of user "carol" (sub "u-7") were revoked by "#, "on the command line at TIME"],

@@ -82,7 +82,8 @@ fn a_flood_of_different_reasons_takes_few_rows_and_hides_no_other_error() {
     let rows = admin.get("/api/refusals?limit=1000");
     assert_eq!(rows[0]["reason"], "client \"gateway\" sent a wrong secret");
     assert_eq!(items(&rows).iter().filter_map(|row| row["count"].as_i64()).sum::<i64>(), 301);
-    assert!(items(&rows).len() < 200, "{}", items(&rows).len());
+    // The flood may span two minutes, each of which has 30 rows.
+    assert!(items(&rows).len() <= 62, "{}", items(&rows).len());
     for row in items(&rows) {
         assert_eq!(row["reasons_differ"], row["count"] != 1, "{row}");
     }
