@@ -132,3 +132,8 @@ type Result<T, E = StoreError> = std::result::Result<T, E>;
 fn parse_variant<T: serde::de::DeserializeOwned>(name: String) -> Result<T> {
     Ok(serde_json::from_value(name.into())?)
 }
+
+/// Parses a JSON column that may be null.
+fn parse_optional_json<T: serde::de::DeserializeOwned>(column: Option<String>) -> Result<Option<T>> {
+    Ok(column.as_deref().map(serde_json::from_str).transpose()?)
+}

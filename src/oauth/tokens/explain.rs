@@ -5,7 +5,7 @@
 
 use super::{
     InvalidReason,
-    record::{TokenRecord, client_of_rowless_token, find_record, missing_plugin},
+    record::{TokenRecord, client_of_rowless_token, epoch_in, find_record, missing_plugin},
 };
 use crate::{
     crypto::unverified_claims,
@@ -34,10 +34,7 @@ pub async fn explain(
         },
         // The token is a JWT without a row, whose signature is correct and whose epoch no client has.
         Err(InvalidReason::ClientEnded(client_id)) => {
-            let issued_at = unverified_claims(token).and_then(|claims| claims.get("iat")?.as_i64());
-            Some(
-                why_epoch_is_gone(engine, &client_id, Timestamp(issued_at.unwrap_or_default())).await?.into(),
-            )
+            Some(why_epoch_is_unknown(engine, &client_id, token).await?.into())
         }
         Err(_) => None,
     };
@@ -113,16 +110,18 @@ async fn why_client_ended(
     Ok(engine.registry.client_by_record_id(client.id).and_then(|client| engine.disabled_cause(client, now)))
 }
 
-/// Why no client has the epoch of a token that was issued to `client_id`.
-async fn why_epoch_is_gone(
-    engine: &Engine,
-    client_id: &str,
-    issued_at: Timestamp,
-) -> Result<String, StoreError> {
+/// Why no client in the registry has the epoch of a JWT that was issued to `client_id`.
+async fn why_epoch_is_unknown(engine: &Engine, client_id: &str, jwt: &str) -> Result<String, StoreError> {
+    let claims = unverified_claims(jwt).unwrap_or_default();
+    let issued_at = Timestamp(claims.get("iat").and_then(|iat| iat.as_i64()).unwrap_or_default());
+    let epoch = claims.get("jti").and_then(|jti| epoch_in(jti.as_str()?));
     let store = &engine.services.store;
     let Some(owner) = store.find_owner_by_name(ObjectKind::Client, client_id).await? else {
         return describe_removal(engine, client_id).await;
     };
+    if owner.record.retirement.is_none() && epoch == Some(owner.record.epoch) {
+        return Ok(format!("this replica had not yet read the latest change to client {client_id:?}"));
+    }
     let removal = store.find_removal(ObjectKind::Client, client_id).await?;
     let was_removed_since = removal.is_some_and(|removal| removal.at >= issued_at);
     if owner.record.retirement.is_some() || was_removed_since {

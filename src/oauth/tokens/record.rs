@@ -48,7 +48,8 @@ pub fn rowless_jti(epoch: Epoch) -> String {
     format!("{:016x}.{}", epoch.0, random::id())
 }
 
-fn epoch_in(jti: &str) -> Option<Epoch> {
+/// The epoch in the `jti` of a token without a row.
+pub(super) fn epoch_in(jti: &str) -> Option<Epoch> {
     u64::from_str_radix(jti.split_once('.')?.0, 16).ok().map(|bits| Epoch(bits.cast_signed()))
 }
 

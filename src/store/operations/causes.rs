@@ -3,8 +3,7 @@
 //! These queries run only after a token has failed validation. The column `revoked_by` of `tokens`, `grants` and
 //! `revocations` is in no entity, so that issuing and validating a token never touch it.
 
-use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QuerySelect, Select, UpdateMany, sea_query::Expr};
-use serde::de::DeserializeOwned;
+use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QuerySelect, Select, sea_query::Expr};
 
 use crate::{
     model::{Attribution, ObjectKind, Record, RecordId, RevocationNote, RevocationOccasion, Timestamp},
@@ -12,10 +11,10 @@ use crate::{
         GrantId, Result, Store, TokenId,
         db::entity::{declaration, grant, revocation, token, tombstone},
         declared::{registry::to_record, tombstones},
+        parse_optional_json,
+        tokens::grants::REVOKED_BY,
     },
 };
-
-pub(in crate::store) const REVOKED_BY: &str = "revoked_by";
 
 /// A client or local user as the database has it at this moment, even if it is retired.
 pub struct StoredOwner {
@@ -105,20 +104,6 @@ impl Store {
         });
         Ok(removals.max_by_key(|removal| (removal.at, removal.was_in_files)))
     }
-}
-
-/// The statement that revokes grants. The caller adds the condition. A revoked grant keeps its first note.
-pub(in crate::store) fn revoking_grants(note: String) -> UpdateMany<grant::Entity> {
-    grant::Entity::update_many()
-        .col_expr(grant::Column::Revoked, Expr::val(true))
-        .col_expr(REVOKED_BY, Expr::val(note))
-        .filter(grant::Column::Revoked.eq(false))
-}
-
-pub(in crate::store) fn parse_optional_json<T: DeserializeOwned>(
-    column: Option<String>,
-) -> Result<Option<T>> {
-    Ok(column.as_deref().map(serde_json::from_str).transpose()?)
 }
 
 fn to_owner(mut row: declaration::Model) -> Result<StoredOwner> {

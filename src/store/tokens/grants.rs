@@ -19,9 +19,11 @@ use crate::{
             batch_reader::RowsByKey,
             entity::{declaration, grant, token},
         },
-        operations::causes::revoking_grants,
     },
 };
+
+/// The column of `grants`, `tokens` and `revocations` that has a revoked row's `RevocationNote`, as JSON.
+pub(in crate::store) const REVOKED_BY: &str = "revoked_by";
 
 /// A grant as it is stored.
 #[derive(Clone)]
@@ -217,6 +219,14 @@ pub(in crate::store) async fn revoke_for_session(
 ) -> Result<()> {
     revoking_grants(note).filter(grant::Column::Session.eq(session.0.to_vec())).exec(transaction).await?;
     Ok(())
+}
+
+/// The statement that revokes grants. The caller adds the condition. A revoked grant keeps its first note.
+pub(in crate::store) fn revoking_grants(note: String) -> sea_orm::UpdateMany<grant::Entity> {
+    grant::Entity::update_many()
+        .col_expr(grant::Column::Revoked, Expr::val(true))
+        .col_expr(REVOKED_BY, Expr::val(note))
+        .filter(grant::Column::Revoked.eq(false))
 }
 
 async fn issue(

@@ -6,7 +6,10 @@ use sea_orm::{
     sea_query::{Expr, OnConflict, Query},
 };
 
-use super::{grants::to_grant, insert::TokenRow};
+use super::{
+    grants::{REVOKED_BY, to_grant},
+    insert::TokenRow,
+};
 use crate::{
     model::{AccessClaims, Digest, RevocationOccasion, Timestamp, TokenKind},
     store::{
@@ -15,7 +18,6 @@ use crate::{
             batch_reader::{RowsByKey, without_nul},
             entity::{declaration, revocation, token},
         },
-        operations::causes::REVOKED_BY,
         parse_variant,
     },
 };

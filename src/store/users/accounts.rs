@@ -17,7 +17,7 @@ use crate::{
             entity::account,
             search::{like_containing, search_text},
         },
-        operations::causes::parse_optional_json,
+        parse_optional_json,
     },
 };
 

@@ -18,7 +18,7 @@ use crate::{
             grant, token,
         },
         declared::tombstones,
-        operations::causes::revoking_grants,
+        tokens::grants::revoking_grants,
     },
 };
 

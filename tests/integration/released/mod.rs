@@ -116,7 +116,8 @@ fn assert_everything_works(env: &TestEnv, server: &Server, recording: &Value) {
         [("grant_type", DEVICE_CODE_GRANT), ("device_code", text(&recording["device"]["device_code"]))];
     server.post_as("web", "/token", &form).ok();
     let admin = Api::admin(server);
-    assert_has(&admin.get("/api/audit").to_string(), &["client.disable"]);
+    assert_has(&admin.get("/api/audit?q=Disab").to_string(), &["client.disable"]);
+    assert_has(&admin.get("/api/audit?user=bob").to_string(), &["user.disable"]);
     assert_has(&admin.get("/api/refusals").to_string(), &["sent a wrong secret"]);
     assert_eq!(admin.get("/api/users?q=bo@example.com")[0]["sub"], "proxy:bo");
 }

@@ -24,7 +24,7 @@ function target({ action, target: name, detail, user, user_name: userName, by, b
 }
 
 /** @param {AuditEvent} event */
-function by(event) {
+function actor(event) {
   const sub = event.by_name && event.by_name !== event.by && event.by;
   const how = [CHANNELS[event.via] ?? event.via, event.through && `with a token of ${event.through}`, event.ip && `from ${event.ip}`];
   const who = event.by_name ? userLink(event.by, event.by_name) : event.by || "an unauthenticated caller";
@@ -36,7 +36,7 @@ const CELLS = {
   When: (event) => exactTime(event.at),
   Action: (event) => h("strong", event.action),
   Target: target,
-  By: by,
+  By: actor,
 };
 
 /** @param {string} sub */

@@ -23,7 +23,7 @@ function revisionItem({ revision, applied_at: at, applied_by: by, commit, plan }
     revisionName(revision),
     index === 0 && badge("served", "good"),
     h("span", count(summarized.total, "change")),
-    h("span.soft", time(at), ` by ${by}`, commit && [", commit ", code(commit.slice(0, 10))]),
+    h("span.soft", time(at), ` by ${by}`, commit && [", commit ", code(commit.replace(/^([0-9a-f]{10})[0-9a-f]{30,}/, "$1"))]),
   );
   const details = h("details.revision", summary);
   details.addEventListener("toggle", () => details.append(h("div", changeList(summarized))), { once: true });

@@ -33,7 +33,7 @@ fn a_wrong_password_and_an_unknown_user_look_alike() {
     assert!(wrong.is_login());
     assert!(wrong.text("[role=alert]").contains("not right"));
     assert!(!wrong.body.contains("hunter3"));
-    assert_has(&server.log_line(&wrong), &["gave a wrong password", "users.yaml:3"]);
+    assert_has(&server.log_line(&wrong), &["gave a wrong password", "users.yaml:4"]);
     assert!(!server.log().contains("hunter"));
     assert!(browser.submit(&wrong, &[("username", " ALICE "), ("password", "alice-password")]).is_consent());
 }

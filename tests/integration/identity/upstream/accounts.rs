@@ -44,10 +44,10 @@ fn a_name_stays_taken_through_a_sweep_and_an_export() {
     let mut corp = UpstreamLogin::with(BY_NAME);
     corp.tokens(named_kim("1"));
     // Add an unused account. When it disappears, the sweep has run.
-    corp.server
-        .env
-        .database
-        .execute("INSERT INTO accounts VALUES ('corp:x', 0, '', '{}', false, 0, NULL, '')");
+    corp.server.env.database.execute(
+        "INSERT INTO accounts (sub, epoch, authority, assertion, disabled, signed_in_at, findable_by) \
+             VALUES ('corp:x', 0, '', '{}', false, 0, '')",
+    );
     corp.server.restart(|env| env.advance_clock(500 * DAY));
     eventually("the unused accounts were swept", || {
         corp.server.env.database.number("SELECT COUNT(*) FROM accounts WHERE sub = 'corp:x'") == 0
