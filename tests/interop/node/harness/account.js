@@ -1,7 +1,9 @@
 // Runs Grantry on ../fixtures/account-config, and gives applications access to a user's account.
+import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import * as oidc from "openid-client";
 import { startApplication } from "./application.js";
 import { PASSWORD, navigate, newPage, signIn } from "./browser.js";
@@ -71,9 +73,13 @@ export async function deployAccount(test, browser, replace = {}) {
   return { url: grantry.url, callback, post, introspect, isActive, visit, signedIn, takeOver, requestOf, allow, editConfig };
 }
 
-/** Waits until `condition` holds. The test's own time limit ends the wait otherwise. */
+/** Waits until `condition` holds. */
 export async function until(condition) {
-  while (!(await condition())) await new Promise((resolve) => setTimeout(resolve, 100));
+  const deadline = Date.now() + 30_000;
+  while (!(await condition())) {
+    assert.ok(Date.now() < deadline, `this never held: ${condition}`);
+    await setTimeout(100);
+  }
 }
 
 export const toastSays = (page, text) => page.locator(".toast").getByText(text).waitFor();

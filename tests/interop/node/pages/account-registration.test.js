@@ -64,7 +64,9 @@ test("the operator's default scopes are ticked, and a closed grant type is not o
 test("a scope that the server leaves out is told", async (t) => {
   const { server, page } = await atForm(t);
   await page.getByLabel("invoices").check();
-  await server.editConfig("{name: invoices, ", "{name: bills, ", (discovery) => discovery.scopes_supported.includes("bills"));
+  // The new scope shows that the change has been applied.
+  const closed = "dynamic_registration: false}\n  - {name: new}";
+  await server.editConfig("dynamic_registration: true}", closed, (discovery) => discovery.scopes_supported.includes("new"));
   await register(page);
   assert.match(await textOf(page), /The server left out what is not open to this registration:\s+invoices/);
 });

@@ -75,7 +75,7 @@ test("a registration token is not left in the tab for the next user", async (t) 
   assert.equal(await storageOf(page), "{}");
 });
 
-test("the language of the login holds on each account page, and the console stays English", async (t) => {
+test("the language of the login holds on each account page", async (t) => {
   const server = await deployAccount(t, browser);
   const page = await newPage(t, browser);
   const request = await server.requestOf("planner", { scope: "openid email invoices", ui_locales: "nl" });
@@ -111,11 +111,16 @@ test("the language of the login holds on each account page, and the console stay
   await click(page.getByRole("dialog"), "Verwijderen");
   await toastSays(page, "De server is niet bereikbaar.");
 
-  await server.visit(page, "/admin/nowhere");
-  assert.equal(await heading(page), "There is no such page");
-  await go(page, "Your account");
   await follow(page, "Uitloggen");
   assert.equal(await heading(page), "Uitloggen?");
+});
+
+test("the console stays English in a Dutch browser", async (t) => {
+  const server = await deployAccount(t, browser);
+  const page = await server.signedIn("alice", { locale: "nl-NL" }, "/admin/nowhere");
+  assert.equal(await heading(page), "There is no such page");
+  await go(page, "Your account");
+  assert.equal(await heading(page), "Je apps");
 });
 
 test("the account page uses the operator's own language, and English for what that lacks", async (t) => {
