@@ -54,7 +54,7 @@ export async function audit() {
     await searchableList({
       load: async ({ q, limit, cursor }) => ({ items: await get("/api/audit", { query: { q, limit, user, before: cursor ? Number(cursor) : undefined } }) }),
       cursorOf: (event) => event.id,
-      search: "Search by action, name or request id",
+      search: "Action, name or request id",
       cells: CELLS,
       whenEmpty: user ? "The trail has no event about this user." : "Nothing has changed lately.",
     }),

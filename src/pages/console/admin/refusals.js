@@ -60,6 +60,6 @@ export async function refusals() {
       cells: REFUSALS,
       whenEmpty: "Nothing was refused lately.",
     }),
-    note("The last 10,000 rows are kept for three days. Repeats share a row, which is found by the ids of its first 50 and its latest 50 requests. The log has every request."),
+    note("The last 10,000 rows are kept for three days. Repeats share a row, which is found by the ids of its first 50 and its latest 50 requests. Search the log for any other id."),
   ];
 }

@@ -80,7 +80,9 @@ export async function user() {
     heading(row.display_name, { back: ["Users", "/admin/users"], state: badge(row.state), actions: stopButtonsOf(row) }),
     stopNotice(row.stop),
     row.reason && h("p.notice", prose(sentence(row.reason))),
-    row.removed ? removalNotice(row) : fileNotice(row.origin),
+    row.removed && removalNotice(row),
+    // Below a stop, "Change it there" would suggest that the file can undo the stop.
+    isDeclared && row.state !== "disabled" && fileNotice(row.origin),
     columns(card("Account", account), card("Claims", claims.length ? facts(Object.fromEntries(claims)) : empty("There are none."))),
     isDeclared && (await yamlCard(get("/api/users/{sub}/config", { parameters }))),
   ];
