@@ -4,6 +4,7 @@ mod address_filter;
 mod exchange;
 mod jwks_cache;
 mod provider;
+mod reachability;
 mod request;
 mod roots;
 

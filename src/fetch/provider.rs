@@ -14,7 +14,9 @@ use serde_json::Value;
 use super::{
     CACHE_LIFETIME, FetchError, FetchLimits, Fetcher, JSON,
     exchange::{connection_error, exchange},
-    lock, roots,
+    lock,
+    reachability::ReachabilityChecks,
+    roots,
 };
 use crate::model::{Timestamp, TrustedRoots};
 
@@ -33,6 +35,8 @@ pub(super) struct ProviderCache {
     clients: Mutex<HashMap<RootFingerprints, Client>>,
     /// The documents, by the certificates that were trusted and by URL.
     documents: Mutex<HashMap<(RootFingerprints, String), CachedDocument>>,
+    /// The checks that providers are up, by the same key.
+    checks: ReachabilityChecks<(RootFingerprints, String)>,
 }
 
 /// Makes the requests to one identity provider, with the certificates that it trusts.
@@ -70,6 +74,19 @@ impl ProviderFetcher<'_> {
         Ok(document)
     }
 
+    /// Fails if the server of a public document cannot be reached, or answers with a server error. Any other answer,
+    /// such as that of a rate limit, shows that it is up.
+    pub async fn require_reachable(&self, url: &str, now: Timestamp) -> Result<(), FetchError> {
+        let request = self.client(url)?.get(url).header(header::ACCEPT, JSON);
+        let owned_url = url.to_owned();
+        let limits = self.limits;
+        let check = async move {
+            let response = exchange(&owned_url, request, limits).await.map_err(with_ca_hint)?;
+            response.require_status(|status| !status.is_server_error()).map(drop)
+        };
+        self.fetcher.providers.checks.run(self.cache_key(url), url, Box::pin(check), now).await
+    }
+
     /// Removes a document from the cache.
     pub fn evict(&self, url: &str) {
         let mut documents = lock(&self.fetcher.providers.documents);
@@ -96,17 +113,8 @@ impl ProviderFetcher<'_> {
     }
 
     async fn fetch_json(&self, url: &str, request: RequestBuilder) -> Result<Value, FetchError> {
-        match exchange(url, request.header(header::ACCEPT, JSON), self.limits).await {
-            Ok(response) => response.json_object(),
-            Err(mut error) => {
-                // This is rustls's error for a certificate from an untrusted CA. It is not about the OpenID issuer.
-                if error.cause.contains("UnknownIssuer") {
-                    let hint = "; if a private CA issued it, name that CA in the provider's `ca_file`";
-                    error.cause.push_str(hint);
-                }
-                Err(error)
-            }
-        }
+        let response = exchange(url, request.header(header::ACCEPT, JSON), self.limits).await;
+        response.map_err(with_ca_hint)?.json_object()
     }
 
     fn fingerprints(&self) -> RootFingerprints {
@@ -133,4 +141,13 @@ impl ProviderFetcher<'_> {
         clients.insert(self.fingerprints(), client.clone());
         Ok(client)
     }
+}
+
+/// Adds the remedy to the error for a certificate from an untrusted CA.
+fn with_ca_hint(mut error: FetchError) -> FetchError {
+    // This is rustls's name for that error. It is not about the OpenID issuer.
+    if error.cause.contains("UnknownIssuer") {
+        error.cause.push_str("; if a private CA issued it, name that CA in the provider's `ca_file`");
+    }
+    error
 }

@@ -45,6 +45,8 @@ pub struct Route {
     pub compat: Option<Compat>,
     /// A probe is exempt from the load limits, and is also served on the management listener.
     pub is_probe: bool,
+    /// Users visit the route, so a browser gets its errors as pages and not as JSON.
+    pub is_page: bool,
     /// Describes the route's first method in the OpenAPI document. `None` leaves the route out.
     pub describe: Option<DescribeFn>,
 }
@@ -72,6 +74,7 @@ impl Route {
             error_format: ErrorFormat::OAUTH,
             compat: None,
             is_probe: false,
+            is_page: false,
             describe: None,
         }
     }
@@ -99,6 +102,10 @@ impl Route {
 
     pub fn into_probe(self) -> Self {
         Self { is_probe: true, ..self }
+    }
+
+    pub fn into_page(self) -> Self {
+        Self { is_page: true, ..self }
     }
 
     pub fn accepts_method(&self, method: &Method) -> bool {

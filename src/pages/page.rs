@@ -22,7 +22,7 @@ pub enum Page {
 pub struct PageForm {
     pub action: String,
     /// The names and values of the hidden fields.
-    pub hidden: Vec<(&'static str, String)>,
+    pub hidden: Vec<(String, String)>,
 }
 
 /// A link. Its label is text or the id of a message, depending on the page.
@@ -42,6 +42,8 @@ pub struct LoginPage {
     pub providers: Vec<PageLink>,
     /// The id of a message to show, such as `notice-wrong-password`.
     pub notice: Option<&'static str>,
+    /// How long the user must wait after too many wrong passwords.
+    pub wait_minutes: Option<u64>,
 }
 
 /// The variables of the `consent` template.
@@ -54,6 +56,8 @@ pub struct ConsentPage {
     /// In the device flow, the code that the user must see on their device. It replaces `destination`.
     pub user_code: Option<String>,
     pub can_remember: bool,
+    /// Whether the box for remembering the answer is ticked.
+    pub remember: bool,
     pub description: Option<String>,
     /// The host of a client whose id is the URL of its metadata.
     pub publisher: Option<String>,
@@ -62,7 +66,7 @@ pub struct ConsentPage {
     pub links: Vec<PageLink>,
     pub scopes: Vec<ScopeLine>,
     pub form: PageForm,
-    /// The link for signing in as another user.
+    /// The link for signing in as another user. It is empty if a proxy decides who the user is.
     pub switch_url: String,
     pub notice: Option<&'static str>,
 }
@@ -78,6 +82,8 @@ pub struct ScopeLine {
     pub value_description: Option<String>,
     /// The user cannot deselect the scope.
     pub required: bool,
+    /// `false` if the user has unticked the scope before.
+    pub ticked: bool,
 }
 
 /// The variables of the `device` template.
@@ -87,6 +93,8 @@ pub struct DevicePage {
     pub form: PageForm,
     pub user_code: String,
     pub notice: Option<&'static str>,
+    /// How long the user must wait after too many wrong codes.
+    pub wait_minutes: Option<u64>,
 }
 
 /// The variables of the `logout` template, which asks for confirmation.
@@ -94,6 +102,8 @@ pub struct DevicePage {
 pub struct LogoutPage {
     pub username: String,
     pub form: PageForm,
+    /// The id of a message that says why the last submission did not sign the user out.
+    pub notice: Option<&'static str>,
 }
 
 /// The variables of the `message` template, which shows an error or a confirmation.
@@ -102,8 +112,14 @@ pub struct MessagePage {
     /// Selects the messages `<kind>-title` and `<kind>-text`.
     pub kind: &'static str,
     pub username: String,
-    /// Its label is the id of a message.
+    /// The name of the account that was refused.
+    pub refused_user: Option<String>,
+    /// How long the user must wait after too many attempts.
+    pub wait_minutes: Option<u64>,
+    /// The main way on. Its label is the id of a message.
     pub link: Option<PageLink>,
+    /// Further ways on. Each label is the id of a message.
+    pub other_links: Vec<PageLink>,
     pub account_url: Option<String>,
     /// The technical description of an error, for support staff.
     pub detail: Option<String>,
@@ -156,10 +172,10 @@ impl Page {
             .map(|id| Self::Login(LoginPage { notice: Some(id), ..LoginPage::default() }));
         let text = || Some("x".to_owned());
         let notice = Some("notice-expired");
-        let form = || PageForm { action: String::new(), hidden: vec![("x", String::new())] };
+        let form = || PageForm { action: String::new(), hidden: vec![("x".into(), String::new())] };
         let scopes = vec![
             ScopeLine { value: text(), value_description: text(), required: true, ..ScopeLine::default() },
-            ScopeLine::default(),
+            ScopeLine { ticked: true, ..ScopeLine::default() },
         ];
         let link = || PageLink { url: String::new(), label: "try-again".into() };
         [
@@ -169,6 +185,7 @@ impl Page {
                 form: Some(form()),
                 providers: vec![PageLink::default()],
                 notice,
+                wait_minutes: Some(2),
                 ..LoginPage::default()
             }),
             Self::Consent(ConsentPage::default()),
@@ -178,6 +195,8 @@ impl Page {
                 notice,
                 user_code: text(),
                 can_remember: true,
+                remember: true,
+                switch_url: "x".into(),
                 description: text(),
                 publisher: text(),
                 logo_url: text(),
@@ -185,12 +204,16 @@ impl Page {
                 ..ConsentPage::default()
             }),
             Self::Device(DevicePage::default()),
-            Self::Device(DevicePage { form: form(), notice, ..DevicePage::default() }),
+            Self::Device(DevicePage { form: form(), notice, wait_minutes: Some(1), ..DevicePage::default() }),
             Self::FormPost { form: form() },
-            Self::Logout(LogoutPage { form: form(), ..LogoutPage::default() }),
+            Self::Logout(LogoutPage::default()),
+            Self::Logout(LogoutPage { form: form(), notice, ..LogoutPage::default() }),
             Self::Message(MessagePage {
                 kind: "bad-request",
                 link: Some(link()),
+                other_links: vec![link()],
+                refused_user: text(),
+                wait_minutes: Some(2),
                 account_url: text(),
                 detail: text(),
                 request_id: text(),

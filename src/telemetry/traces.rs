@@ -128,6 +128,11 @@ impl Span {
         }))
     }
 
+    /// The span of the current request, for work that goes on in another task.
+    pub fn of_current_request() -> Self {
+        Self(REQUEST_SPAN.try_with(Context::clone).ok())
+    }
+
     /// Starts the span of a call that the current request makes, such as a database query.
     pub fn for_call(name: &'static str) -> Self {
         let begin = |parent: &Context| EXPORTER.load().as_ref()?.begin(name.into(), SpanKind::Client, parent);

@@ -156,6 +156,8 @@ pub struct ExportedApproval {
     pub sub: String,
     pub by_whitelist: bool,
     pub scopes: BTreeSet<String>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub declined_scopes: BTreeSet<String>,
     pub created_at: Timestamp,
     pub used_at: Timestamp,
     pub expires_at: Timestamp,

@@ -306,6 +306,7 @@ impl<W: Write + Send> Exporter<'_, W> {
                     sub,
                     by_whitelist: approval.whitelist.is_some(),
                     scopes: approval.scopes.clone(),
+                    declined_scopes: approval.declined_scopes.clone(),
                     created_at: approval.created_at,
                     used_at: approval.used_at,
                     expires_at: approval.expires_at,

@@ -13,6 +13,8 @@ use crate::{
 /// What a value is sealed or digested for. A value that was made for one purpose is useless for any other.
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
+    /// The result of a step of a login that runs only once, and the key by which it is found.
+    BrowserStep,
     /// The suffix in the names of this server's cookies, or the proof that a browser has signed in before.
     Cookie,
     /// The name of a counter for throttling or a quota.
@@ -37,6 +39,8 @@ pub enum Purpose {
     Session,
     /// The next refresh token, which is derived from the previous one.
     NextRefreshToken,
+    /// The username that was typed with a wrong password.
+    TypedUsername,
     /// A login that is in progress at an upstream provider.
     UpstreamLogin,
     SlowHash,
@@ -53,6 +57,7 @@ impl Purpose {
     /// The labels are part of the stored format. Never change one.
     fn label(self) -> &'static str {
         match self {
+            Self::BrowserStep => "browser step",
             Self::Cookie => "cookie",
             Self::Counter => "counter",
             Self::Credential => "credential",
@@ -67,6 +72,7 @@ impl Purpose {
             Self::Instance => "instance",
             Self::Session => "session",
             Self::NextRefreshToken => "successor",
+            Self::TypedUsername => "typed username",
             Self::UpstreamLogin => "upstream login",
             Self::SlowHash => "slow hash",
             Self::PluginSecret => "plugin secret",

@@ -2,7 +2,9 @@
 //! page first.
 
 use super::{
-    AUTHORIZE_PATH, consent,
+    AUTHORIZE_PATH,
+    answer::{self, FlowState},
+    consent,
     error::BrowserError,
     login,
     request::{BrowserRequest, BrowserResult},
@@ -17,13 +19,18 @@ pub async fn authorize(request: Request, dialect: Dialect) -> HandlerResult {
     let mut request = BrowserRequest::read(request).await?;
     // The pages continue at the standard endpoint, so the parameters must record the dialect.
     request.parameters = dialect.mark(&request.parameters);
+    // Only the next page reports a wrong password.
+    request.parameters = request.parameters.with(login::wrong_password::PARAMETER, None);
     let result = begin(&mut request).await;
     Ok(request.finish(result))
 }
 
 async fn begin(request: &mut BrowserRequest) -> BrowserResult {
     request.http.refresh_metadata_document(&request.parameters).await?;
-    let authorization = request.parse_authorization_request().await?;
+    let authorization = match answer::flow_state(request).await? {
+        FlowState::Open(authorization) => authorization,
+        FlowState::Answered(answer) => return answer.page(request).await,
+    };
     request.parameters = authorization.carried.clone();
     let request = &*request;
     // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
@@ -38,18 +45,23 @@ async fn begin(request: &mut BrowserRequest) -> BrowserResult {
             let refusal = Refusal::new(ErrorCode::LoginRequired, "the user must sign in");
             return Err(authorization.reject_before_consent(refusal).into());
         }
-        Ok(None) => return login::offer_providers(request, Some(&authorization)).await,
-        Err(BrowserError::Page { error, .. }) if authorization.is_silent() => {
-            return Err(authorization.reject_before_consent(error.refusal).into());
+        Ok(None) => {
+            return match answer::redirect_to_new_flow(request) {
+                Some(redirect) => Ok(redirect),
+                None => login::offer_providers(request, Some(&authorization)).await,
+            };
+        }
+        Err(BrowserError::Page(page)) if authorization.is_silent() => {
+            return Err(authorization.reject_before_consent(page.error.refusal).into());
         }
         Err(error) => return Err(error),
     };
 
-    match authorization
-        .respond_or_ask_consent(request.engine(), &login, request.http.caller(), request.now)
-        .await?
-    {
-        ConsentStep::Ask(scopes) => Ok(consent::page(request, &authorization, &login, &scopes, None)),
-        ConsentStep::Done(delivery) => Ok(request.deliver_to_client(delivery)),
+    match consent::next_step(request, &authorization, &login).await? {
+        ConsentStep::Ask(scopes) => match answer::redirect_to_new_flow(request) {
+            Some(redirect) => Ok(redirect),
+            None => consent::ask(request, &authorization, &login, &scopes).await,
+        },
+        ConsentStep::Skip(approved) => consent::skip(request, &authorization, &login, approved).await,
     }
 }

@@ -5,28 +5,138 @@ use url::Url;
 use warp::reply::Response;
 
 use super::{
-    AUTHORIZE_PATH, CONSENT_PATH, csrf,
+    AUTHORIZE_PATH, CONSENT_PATH,
+    answer::{self, FlowState},
+    csrf::{self, CsrfError, FormBinding},
+    error::BrowserError,
     request::{BrowserRequest, BrowserResult},
     session,
 };
 use crate::{
-    http::{request::Request, route::HandlerResult},
+    http::{reply::HttpError, request::Request, route::HandlerResult},
     identity::Login,
-    model::{Localized, OPENID, Origin, Scope},
+    model::{Localized, OPENID, Origin, ProviderKind, Scope},
     oauth::{
-        Refusal,
-        authorize::{AuthorizationRequest, Recipient, with_account_switch},
+        Parameters, Refusal,
+        authorize::{
+            ApprovedScopes, AuthorizationError, AuthorizationRequest, ConsentStep, Recipient,
+            with_account_switch,
+        },
     },
     pages::{ConsentPage, Page, PageLink, ScopeLine, language_fallbacks},
     policy::redirect_destination,
 };
 
-/// Renders the page that asks for `scopes`. `notice` is the id of a message to show on it.
-pub fn page(
+/// The parameter that carries the user's choices to the next consent page, if their answer could not be taken. Its
+/// value is the form's `CHOICE_FIELDS`, form-encoded.
+const CARRIED_CHOICES: &str = "grantry_choices";
+const CHOICE_FIELDS: [&str; 3] = ["decision", "scope", "remember"];
+
+/// The boxes that are ticked on the consent page.
+struct Choices {
+    scopes: Vec<String>,
+    remember: bool,
+}
+
+impl Choices {
+    fn from_form(form: &Parameters) -> Self {
+        Self {
+            scopes: form.all("scope").map(str::to_owned).collect(),
+            remember: form.all("remember").next().is_some(),
+        }
+    }
+
+    /// Unticks the scopes that the user has declined before. Anybody can write choices into a link or a form, so
+    /// only a form that is proven to be the user's own may tick those.
+    async fn without_declined(
+        mut self,
+        request: &BrowserRequest,
+        authorization: &AuthorizationRequest,
+        login: &Login,
+    ) -> Result<Self, Refusal> {
+        let declined = authorization.declined_scopes(request.engine(), login, request.now).await?;
+        self.scopes.retain(|name| !declined.contains(name));
+        Ok(self)
+    }
+}
+
+/// Whether the user has answered this request on a consent page, and that answer could not be taken.
+pub fn carries_choices(request: &BrowserRequest) -> bool {
+    request.parameters.all(CARRIED_CHOICES).next().is_some()
+}
+
+/// Decides whether the user who has signed in must be asked.
+pub async fn next_step(
+    request: &BrowserRequest,
+    authorization: &AuthorizationRequest,
+    login: &Login,
+) -> Result<ConsentStep, BrowserError> {
+    // An approval must not overrule what the user has chosen for this request.
+    let step = if carries_choices(request) && !authorization.is_silent() {
+        authorization.scopes_to_ask(request.engine(), login, request.now).map(ConsentStep::Ask)
+    } else {
+        authorization.consent_step(request.engine(), login, request.now).await
+    };
+    step.map_err(|error| error_for_user(request, login, error))
+}
+
+/// Converts an error. If it becomes a page that refuses the user, the page names them and offers another account.
+pub fn error_for_user(request: &BrowserRequest, login: &Login, error: AuthorizationError) -> BrowserError {
+    let error = BrowserError::from(error);
+    if !error.is_page_that_refuses_user() {
+        return error;
+    }
+    let error = error.about_user(&login.user.username);
+    match switch_url(request, login) {
+        Some(url) => error.with_link("use-another-account", url),
+        None => error,
+    }
+}
+
+/// The link to the login page, with every provider that the client allows. `None` for a user whom a proxy names,
+/// because the proxy would name them again.
+fn switch_url(request: &BrowserRequest, login: &Login) -> Option<String> {
+    if login.user.provider.kind == ProviderKind::Header {
+        return None;
+    }
+    let parameters = with_account_switch(&request.parameters).without(&["idp", CARRIED_CHOICES]);
+    Some(request.link(AUTHORIZE_PATH, &parameters))
+}
+
+/// Answers a request that needs no consent page.
+pub async fn skip(
+    request: &BrowserRequest,
+    authorization: &AuthorizationRequest,
+    login: &Login,
+    approved: ApprovedScopes,
+) -> BrowserResult {
+    let respond =
+        authorization.respond_without_asking(request.engine(), login, request.http.caller(), approved);
+    answer::give_once(request, authorization, login, respond).await
+}
+
+/// Shows the page that asks for `scopes`.
+pub async fn ask(
     request: &BrowserRequest,
     authorization: &AuthorizationRequest,
     login: &Login,
     scopes: &[String],
+) -> BrowserResult {
+    let choices = match request.parameters.all(CARRIED_CHOICES).next() {
+        Some(form) => Choices::from_form(&Parameters::parse(form.as_bytes())),
+        None => Choices { scopes: scopes.to_vec(), remember: true },
+    };
+    let choices = choices.without_declined(request, authorization, login).await?;
+    Ok(page(request, authorization, login, scopes, &choices, None))
+}
+
+/// Renders the consent page. `notice` is the id of a message to show on it.
+fn page(
+    request: &BrowserRequest,
+    authorization: &AuthorizationRequest,
+    login: &Login,
+    scopes: &[String],
+    choices: &Choices,
     notice: Option<&'static str>,
 ) -> Response {
     let language = request.language();
@@ -49,6 +159,7 @@ pub fn page(
         destination,
         user_code,
         can_remember: authorization.can_be_remembered(),
+        remember: choices.remember,
         description: client.description.clone(),
         publisher: document_url.and_then(|url| url.host_str().map(str::to_owned)),
         // A self-registered client could show another brand's logo, and could track who loads the image.
@@ -60,14 +171,14 @@ pub fn page(
             .into_iter()
             .filter_map(|(label, url)| Some(PageLink { url: url.clone()?, label: label.into() }))
             .collect(),
-        scopes: scopes.iter().map(|name| scope_line(request, name, &language)).collect(),
-        form: csrf::protected_form(request, CONSENT_PATH, &csrf_subject(authorization, login, scopes)),
-        switch_url: request.link(AUTHORIZE_PATH, &with_account_switch(&request.parameters)),
+        scopes: scopes.iter().map(|name| scope_line(request, name, choices, &language)).collect(),
+        form: csrf::protected_form(request, &form_binding(authorization, login, scopes)),
+        switch_url: switch_url(request, login).unwrap_or_default(),
         notice,
     }))
 }
 
-fn scope_line(request: &BrowserRequest, name: &str, language: &str) -> ScopeLine {
+fn scope_line(request: &BrowserRequest, name: &str, choices: &Choices, language: &str) -> ScopeLine {
     let undeclared = Scope { name: name.to_owned(), ..Scope::default() };
     let scope = request.engine().registry.scope(name).unwrap_or(&undeclared);
     let languages = [language, request.engine().setup.theme.default_language(), "en"];
@@ -83,14 +194,20 @@ fn scope_line(request: &BrowserRequest, name: &str, language: &str) -> ScopeLine
             .as_ref()
             .and_then(|structured| in_language(&structured.description)),
         required: name == OPENID,
+        ticked: name == OPENID || choices.scopes.iter().any(|ticked| ticked == name),
     }
 }
 
 /// Binds the CSRF token to what the page shows and the form does not send back: the user, the redirect URI and
 /// the `openid` scope. The last two can come from the client's defaults, which may change while the page is open.
-fn csrf_subject(authorization: &AuthorizationRequest, login: &Login, scopes: &[String]) -> String {
+fn form_binding<'l>(
+    authorization: &AuthorizationRequest,
+    login: &'l Login,
+    scopes: &[String],
+) -> FormBinding<'l> {
     let uri = authorization.recipient.redirect().map(|redirect| &redirect.uri);
-    json!([login.user.sub(), uri, scopes.iter().any(|name| name == OPENID)]).to_string()
+    let shown = json!([uri, scopes.iter().any(|name| name == OPENID)]);
+    FormBinding { path: CONSENT_PATH, sub: login.user.sub(), shown }
 }
 
 /// The text in the first of `languages` that it has, or else in any language.
@@ -112,33 +229,56 @@ fn localize(text: &Localized, languages: [&str; 3]) -> Option<String> {
 
 /// Handles the consent form.
 pub async fn decide(request: Request) -> HandlerResult {
-    let request = BrowserRequest::read_with_own_form(request).await?;
+    let mut request = BrowserRequest::read_with_own_form(request).await?;
     let result = submit(&request).await;
+    // An error page may link back to the consent page.
+    request.parameters = parameters_with_choices(&request);
     Ok(request.finish(result))
+}
+
+/// The request's parameters, with the choices in the submitted form.
+fn parameters_with_choices(request: &BrowserRequest) -> Parameters {
+    request.parameters.with(CARRIED_CHOICES, Some(&request.received.only(&CHOICE_FIELDS).encode()))
 }
 
 async fn submit(request: &BrowserRequest) -> BrowserResult {
     let engine = request.engine();
-    let authorization = request.parse_authorization_request().await?;
+    let authorization = match answer::flow_state(request).await? {
+        FlowState::Open(authorization) => authorization,
+        FlowState::Answered(answer) => {
+            return match session::signed_in_user(&request.http, request.now).await? {
+                Some(user) => answer.repeat_or_show(request, user.sub()).await,
+                None => Ok(answer::redirect_to_answer(request)),
+            };
+        }
+    };
     // The login may have ended while the page was open. The authorization endpoint then asks for a new login.
     let Some(login) = session::accepted_login(request, &authorization).await? else {
-        return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters)));
+        return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &parameters_with_choices(request))));
     };
 
-    let scopes = authorization.scopes_to_ask(engine, &login, request.now)?;
-    if let Err(error) = csrf::verify(request, CONSENT_PATH, &csrf_subject(&authorization, &login, &scopes)) {
-        return Ok(error.attach_to(page(request, &authorization, &login, &scopes, Some("notice-expired"))));
+    let scopes = authorization
+        .scopes_to_ask(engine, &login, request.now)
+        .map_err(|error| error_for_user(request, &login, error))?;
+    let mut choices = Choices::from_form(&request.received);
+    if let Err(error) = csrf::verify(request, &form_binding(&authorization, &login, &scopes)) {
+        if error != CsrfError::Expired {
+            choices = choices.without_declined(request, &authorization, &login).await?;
+        }
+        let page = page(request, &authorization, &login, &scopes, &choices, Some(error.notice()));
+        return Ok(HttpError::from(error).attach_to(page));
     }
 
     match request.received.require("decision")? {
         "allow" => {
-            let selected: Vec<_> = request.received.all("scope").collect();
-            let remember = request.received.all("remember").next().is_some();
-            let delivery =
-                authorization.allow(engine, &login, request.http.caller(), &selected, remember).await?;
-            Ok(request.deliver_to_client(delivery))
+            let ticked: Vec<_> = choices.scopes.iter().map(String::as_str).collect();
+            let allow = authorization.allow(engine, &login, request.http.caller(), &ticked, choices.remember);
+            answer::give_once(request, &authorization, &login, allow).await
         }
-        "deny" => Err(authorization.deny(engine, &login, request.now).await.into()),
+        "deny" => {
+            let deny = async { Err(authorization.deny(engine, &login, request.now).await) };
+            answer::give_once(request, &authorization, &login, deny).await
+        }
         _ => Err(Refusal::invalid_request("decision must be allow or deny").into()),
     }
 }

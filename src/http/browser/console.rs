@@ -7,6 +7,7 @@ use warp::reply::Response;
 use super::{
     ACCOUNT_PATH, ADMIN_PATH, LOGIN_PATH,
     error::BrowserError,
+    login::providers,
     request::{BrowserRequest, BrowserResult},
     session::signed_in_user,
 };
@@ -18,7 +19,7 @@ use crate::{
         route::HandlerResult,
     },
     identity::upstream::{LOGIN, SELECT_ACCOUNT},
-    model::{ADMIN_ROLE, ProviderKind},
+    model::ADMIN_ROLE,
     oauth::{ErrorCode, Parameters, Refusal},
     pages::{ConsolePage, Page, assets},
 };
@@ -67,12 +68,13 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
     if is_console && !has_role {
         let refusal = Refusal::new(ErrorCode::AccessDenied, "the console needs the role admin")
             .because(format!("user {user} lacks the role admin"));
-        let error = BrowserError::page("not-admin", StatusCode::FORBIDDEN, refusal);
-        // A retry is useless if a proxy authenticates the user: it would send the same user again.
-        if user.provider.kind == ProviderKind::Header {
+        let error =
+            BrowserError::page("not-admin", StatusCode::FORBIDDEN, refusal).about_user(&user.username);
+        // If only a proxy signs users in, another login is useless: the proxy would send the same user again.
+        if providers::selectable(request, None).is_empty() {
             return Err(error);
         }
-        return Err(error.with_retry_link(login_url(request, SELECT_ACCOUNT)));
+        return Err(error.with_link("use-another-account", login_url(request, SELECT_ACCOUNT)));
     }
     // The user has the role, but the upstream provider asserted it too long ago. A new login asserts it again.
     if is_console && !user.is_admin(request.now) {

@@ -5,11 +5,16 @@ use warp::reply::Response;
 
 use super::{
     AUTHORIZE_PATH, DEVICE_PATH,
+    error::wait_minutes,
     request::{BrowserRequest, BrowserResult},
 };
 use crate::{
     http::{reply::HttpError, request::Request, route::HandlerResult},
-    oauth::{ErrorCode, Parameters, Refusal, endpoints::device},
+    oauth::{
+        ErrorCode, Parameters, Refusal,
+        authorize::{EndedDeviceRequest, LANGUAGE_PARAMETERS},
+        endpoints::device::{self, UserCodeLookup},
+    },
     pages::{DevicePage, Page, PageForm},
 };
 
@@ -22,14 +27,24 @@ pub async fn enter(request: Request) -> HandlerResult {
 }
 
 async fn look_up(request: &BrowserRequest) -> BrowserResult {
-    let Some(typed) = request.received.get("user_code")? else { return Ok(page(request, "", None)) };
+    let Some(typed) = request.received.get("user_code")? else { return Ok(page(request, "", None, None)) };
     let (notice, error) = match device::enter_user_code(request.engine(), request.http.caller(), typed).await
     {
-        Ok(Some(parameters)) => {
-            let parameters = parameters.with("language", request.received.get("language")?);
+        Ok(UserCodeLookup::Pending(parameters)) => {
+            let language = request.parameters.only(&LANGUAGE_PARAMETERS);
+            let parameters: Parameters = parameters.iter().chain(language.iter()).collect();
             return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &parameters)));
         }
-        Ok(None) => {
+        Ok(UserCodeLookup::Ended(ended)) => {
+            let notice = match ended {
+                EndedDeviceRequest::Expired => "notice-code-expired",
+                EndedDeviceRequest::Allowed => "notice-code-used",
+                EndedDeviceRequest::Denied => "notice-code-denied",
+                EndedDeviceRequest::Cancelled => "notice-code-cancelled",
+            };
+            (notice, HttpError { status: StatusCode::OK, refusal: ended.refusal() })
+        }
+        Ok(UserCodeLookup::Unknown) => {
             let refusal = Refusal::invalid_grant("no device is waiting with that user code");
             // The user gets a working form again, so the status is 200. The refusal is only for the log.
             ("notice-wrong-code", HttpError { status: StatusCode::OK, refusal })
@@ -39,11 +54,18 @@ async fn look_up(request: &BrowserRequest) -> BrowserResult {
         }
         Err(refusal) => return Err(refusal.into()),
     };
-    Ok(error.attach_to(page(request, typed, Some(notice))))
+    let page = page(request, typed, Some(notice), wait_minutes(&error.refusal));
+    Ok(error.attach_to(page))
 }
 
-fn page(request: &BrowserRequest, typed: &str, notice: Option<&'static str>) -> Response {
-    let hidden = request.received.all("language").take(1).map(|tag| ("language", tag.to_owned())).collect();
+fn page(
+    request: &BrowserRequest,
+    typed: &str,
+    notice: Option<&'static str>,
+    wait_minutes: Option<u64>,
+) -> Response {
+    let language = request.parameters.only(&LANGUAGE_PARAMETERS);
+    let hidden = language.iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
     let form = PageForm { action: request.link(DEVICE_PATH, &Parameters::default()), hidden };
-    request.page(&Page::Device(DevicePage { form, user_code: typed.to_owned(), notice }))
+    request.page(&Page::Device(DevicePage { form, user_code: typed.to_owned(), notice, wait_minutes }))
 }

@@ -6,25 +6,36 @@ use crate::{
     http::reply::HttpError,
     identity::LoginError,
     oauth::{
-        ErrorCode, Refusal, USER_DENIED,
-        authorize::{AuthorizationError, ResponseDelivery},
+        ErrorCode, Refusal,
+        authorize::{AuthorizationError, EndedDeviceRequest, ResponseDelivery},
     },
+    pages::PageLink,
     store::StoreError,
 };
 
 /// Why a browser request cannot continue, and who is informed of it.
 pub enum BrowserError {
-    /// The user gets an error page with the messages `<kind>-title` and `<kind>-text`.
-    Page { kind: &'static str, error: HttpError, retry_url: Option<String> },
+    /// The user gets an error page.
+    Page(Box<ErrorPage>),
     /// The client gets an error response at its redirect URI.
     SentToClient(ResponseDelivery, Refusal),
-    /// The user denied a device's request. The page confirms that, with status 200.
-    DeviceDenied(Refusal),
+}
+
+/// The contents of an error page.
+pub struct ErrorPage {
+    /// Selects the messages `<kind>-title` and `<kind>-text`.
+    pub kind: &'static str,
+    pub error: HttpError,
+    /// The ways on, the most useful first. `BrowserRequest::finish` adds those that follow from the kind.
+    pub links: Vec<PageLink>,
+    /// The name of the account that was refused.
+    pub refused_user: Option<String>,
 }
 
 impl BrowserError {
     pub fn page(kind: &'static str, status: StatusCode, refusal: Refusal) -> Self {
-        Self::Page { kind, error: HttpError { status, refusal }, retry_url: None }
+        let error = HttpError { status, refusal };
+        Self::Page(Box::new(ErrorPage { kind, error, links: Vec::new(), refused_user: None }))
     }
 
     /// No identity provider is available to the request.
@@ -32,28 +43,52 @@ impl BrowserError {
         Self::page("no-provider", StatusCode::FORBIDDEN, refusal)
     }
 
-    /// Adds a "try again" link to an error page. Other errors are unchanged.
-    pub fn with_retry_link(self, url: String) -> Self {
-        match self {
-            Self::Page { kind, error, .. } => Self::Page { kind, error, retry_url: Some(url) },
-            other => other,
+    /// Adds a way on to an error page. `label` is the id of a message. Other errors are unchanged.
+    pub fn with_link(mut self, label: &str, url: String) -> Self {
+        if let Self::Page(page) = &mut self {
+            page.links.push(PageLink { url, label: label.into() });
         }
+        self
     }
+
+    /// Names the account that an error page refuses. Other errors are unchanged.
+    pub fn about_user(mut self, username: &str) -> Self {
+        if let Self::Page(page) = &mut self {
+            page.refused_user = Some(username.to_owned());
+        }
+        self
+    }
+
+    /// Whether this is a page that refuses the user, so that another account may succeed.
+    pub fn is_page_that_refuses_user(&self) -> bool {
+        let Self::Page(page) = self else { return false };
+        matches!(page.error.refusal.code, ErrorCode::AccessDenied | ErrorCode::LoginRequired)
+    }
+}
+
+/// The kind of page for an error of which only the status is known.
+pub fn kind_for_status(status: StatusCode) -> &'static str {
+    match status {
+        StatusCode::TOO_MANY_REQUESTS => "too-many",
+        status if status.is_server_error() => "server-error",
+        _ => "bad-request",
+    }
+}
+
+/// The minutes until a caller who is over a limit can try again, rounded up.
+pub fn wait_minutes(refusal: &Refusal) -> Option<u64> {
+    let ErrorCode::Throttled(seconds) = refusal.code else { return None };
+    Some(u64::try_from(seconds).unwrap_or(0).div_ceil(60).max(1))
 }
 
 impl From<Refusal> for BrowserError {
     fn from(refusal: Refusal) -> Self {
-        let mut error = HttpError::from(refusal);
+        let HttpError { mut status, refusal } = refusal.into();
         // A 401 would make the browser show its own password dialog.
-        if error.status == StatusCode::UNAUTHORIZED {
-            error.status = StatusCode::BAD_REQUEST;
+        if status == StatusCode::UNAUTHORIZED {
+            status = StatusCode::BAD_REQUEST;
         }
-        let kind = match error.status {
-            StatusCode::TOO_MANY_REQUESTS => "too-many",
-            status if status.is_server_error() => "server-error",
-            _ => "bad-request",
-        };
-        Self::Page { kind, error, retry_url: None }
+        Self::page(kind_for_status(status), status, refusal)
     }
 }
 
@@ -73,17 +108,26 @@ impl From<AuthorizationError> for BrowserError {
             }
             AuthorizationError::Page(refusal) => refusal.into(),
             AuthorizationError::NoProvider(refusal) => Self::no_provider(refusal),
-            AuthorizationError::Stale(refusal, retry_url) => {
-                Self::Page { kind: "stale", error: refusal.into(), retry_url }
+            AuthorizationError::Stale(refusal, restart_url) => {
+                let error = Self::page("stale", StatusCode::BAD_REQUEST, refusal);
+                match restart_url {
+                    Some(url) => error.with_link("try-again", url),
+                    None => error,
+                }
             }
-            AuthorizationError::Delivered(ResponseDelivery::Device, refusal)
-                if refusal.description == USER_DENIED =>
-            {
-                Self::DeviceDenied(refusal)
+            AuthorizationError::DeviceEnded(ended) => {
+                let kind = match ended {
+                    EndedDeviceRequest::Expired => "device-expired",
+                    EndedDeviceRequest::Allowed => "device-used",
+                    EndedDeviceRequest::Denied => "device-denied",
+                    EndedDeviceRequest::Cancelled => "device-cancelled",
+                };
+                Self::page(kind, StatusCode::BAD_REQUEST, ended.refusal())
             }
             // The device flow has no redirect to the client, so the page must give the reason.
             AuthorizationError::Delivered(ResponseDelivery::Device, refusal) => {
-                Self::Page { kind: "device-refused", error: refusal.into(), retry_url: None }
+                let HttpError { status, refusal } = refusal.into();
+                Self::page("device-refused", status, refusal)
             }
             AuthorizationError::Delivered(delivery, refusal) => Self::SentToClient(delivery, refusal),
         }

@@ -1,20 +1,19 @@
 //! Chooses the language of a page.
 
-use http::{HeaderMap, header};
+use http::HeaderValue;
 
 use crate::{oauth::Parameters, pages::Theme};
 
 /// The first supported language in the `language` parameter, `ui_locales` or `Accept-Language`, in that order.
-pub fn choose(theme: &Theme, parameters: &Parameters, headers: &HeaderMap) -> String {
-    let accepted =
-        headers.get(header::ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+pub fn choose(theme: &Theme, parameters: &Parameters, accept_language: Option<&HeaderValue>) -> String {
+    let accepted = accept_language.and_then(|value| value.to_str().ok()).unwrap_or_default();
     let named =
         parameters.all("language").chain(parameters.all("ui_locales").flat_map(str::split_whitespace));
     theme.choose_language(named.chain(by_preference(accepted)))
 }
 
-/// The tags of an `Accept-Language` header, highest weight first (RFC 9110 section 12.5.4).
-fn by_preference(accepted: &str) -> impl Iterator<Item = &str> {
+/// The items of an `Accept` or `Accept-Language` header, highest weight first (RFC 9110 section 12.4.2).
+pub fn by_preference(accepted: &str) -> impl Iterator<Item = &str> {
     let weighed = accepted.split(',').map(|item| match item.split_once(';') {
         Some((tag, weight)) => {
             (tag, weight.trim().trim_start_matches(['q', 'Q', '=']).parse().unwrap_or(0.0))

@@ -3,16 +3,19 @@
 //! Logout ends the session and its grants, and clients can be notified of that. It does not end a grant with
 //! `offline_access`, or the user's session at an upstream provider.
 
+use http::StatusCode;
+use serde_json::Value;
+
 use super::{
-    LOGOUT_PATH, csrf,
-    error::BrowserError,
+    LOGIN_PATH, LOGOUT_PATH,
+    csrf::{self, CsrfError, FormBinding},
     request::{BrowserRequest, BrowserResult},
     session,
 };
 use crate::{
-    http::{request::Request, route::HandlerResult},
-    oauth::{Parameters, endpoints::logout::LogoutRequest},
-    pages::{LogoutPage, Page},
+    http::{reply::HttpError, request::Request, route::HandlerResult},
+    oauth::{Refusal, endpoints::logout::LogoutRequest},
+    pages::{LogoutPage, MessagePage, Page, PageLink},
 };
 
 pub async fn logout(request: Request) -> HandlerResult {
@@ -22,16 +25,15 @@ pub async fn logout(request: Request) -> HandlerResult {
 }
 
 async fn sign_out(request: &BrowserRequest) -> BrowserResult {
-    // The retry link has no parameters. After a signing key is revoked every `id_token_hint` is invalid, and users
-    // must still be able to sign out.
-    let logout = LogoutRequest::parse(request.engine(), &request.parameters).map_err(|error| {
-        BrowserError::from(error).with_retry_link(request.link(LOGOUT_PATH, &Parameters::default()))
-    })?;
     // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
     if request.should_repeat_by_get() {
         return Ok(request.redirect(&request.link(LOGOUT_PATH, &request.parameters)));
     }
 
+    let logout = match LogoutRequest::parse(request.engine(), &request.parameters) {
+        Ok(logout) => logout,
+        Err(refusal) => return faulty_request_page(request, refusal).await,
+    };
     let login = request.session_login().await?;
     let hint_matches_user = match &login {
         Some(login) => logout.hint_matches_user(request.engine(), &login.user).await?,
@@ -58,17 +60,18 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
             Some(login) => (login.user.sub(), login.user.username.as_str()),
             None => (grant_sub, grant_sub),
         };
-        let question = || {
-            request.page(&Page::Logout(LogoutPage {
-                username: username.into(),
-                form: csrf::protected_form(request, LOGOUT_PATH, sub),
-            }))
+        let binding = FormBinding { path: LOGOUT_PATH, sub, shown: Value::Null };
+        let question = |notice| {
+            let form = csrf::protected_form(request, &binding);
+            request.page(&Page::Logout(LogoutPage { username: username.into(), form, notice }))
         };
         if !request.has_own_form_fields() {
-            return Ok(question());
+            return Ok(question(None));
         }
-        if let Err(error) = csrf::verify(request, LOGOUT_PATH, sub) {
-            return Ok(error.attach_to(question()));
+        match csrf::verify(request, &binding) {
+            // An old form was still shown to this user in this browser, and signing out gives nobody any access.
+            Ok(()) | Err(CsrfError::Expired) => {}
+            Err(error) => return Ok(HttpError::from(error).attach_to(question(Some(error.notice())))),
         }
     }
 
@@ -79,10 +82,37 @@ async fn sign_out(request: &BrowserRequest) -> BrowserResult {
     if let Some(url) = logout.destination(hint_matches_user) {
         return Ok(request.redirect(url));
     }
+    // Unlike the result of a form, the page of a GET can be reloaded.
+    if request.has_own_form_fields() {
+        return Ok(request.redirect(&request.link_in_language(LOGOUT_PATH)));
+    }
 
     // A user whom a proxy authenticates is still signed in, and the page says so.
     let providers = request.engine().registry.enabled_providers();
-    let proxy_login = session::login_by_header(&request.http, &providers, request.now).await;
-    let kind = if matches!(proxy_login, Ok(Some(_))) { "proxy-login" } else { "signed-out" };
-    Ok(request.message_page(kind))
+    if let Ok(Some(_)) = session::login_by_header(&request.http, &providers, request.now).await {
+        return Ok(request.message_page("proxy-login"));
+    }
+    let link = PageLink { url: request.link_in_language(LOGIN_PATH), label: "login-submit".into() };
+    Ok(request.page(&Page::Message(MessagePage {
+        kind: "signed-out",
+        link: Some(link),
+        ..MessagePage::default()
+    })))
+}
+
+/// The page for an invalid request. It says whether the user is still signed in.
+async fn faulty_request_page(request: &BrowserRequest, refusal: Refusal) -> BrowserResult {
+    let user = session::signed_in_user(&request.http, request.now).await?;
+    // The link drops the request. After a signing key is revoked every `id_token_hint` is invalid, and users must
+    // still be able to sign out.
+    let link = PageLink { url: request.link_in_language(LOGOUT_PATH), label: "sign-out".into() };
+    let page = request.page(&Page::Message(MessagePage {
+        kind: if user.is_some() { "logout-failed" } else { "logout-faulty" },
+        username: user.map(|user| user.username).unwrap_or_default(),
+        link: Some(link),
+        detail: Some(refusal.description.clone()),
+        request_id: Some(request.http.caller().request_id.clone()),
+        ..MessagePage::default()
+    }));
+    Ok(HttpError { status: StatusCode::BAD_REQUEST, refusal }.attach_to(page))
 }

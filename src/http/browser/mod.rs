@@ -2,7 +2,9 @@
 //!
 //! A handler reads a `BrowserRequest`, works out a `BrowserResult`, and passes that to `BrowserRequest::finish`.
 //! The parameters of an authorization request travel in the pages' links and forms, and each step validates them again.
+//! `answer` and `once` keep a step that the browser repeats from being done twice.
 
+mod answer;
 mod authorize;
 mod consent;
 mod console;
@@ -10,14 +12,16 @@ mod cookies;
 mod csrf;
 mod device;
 mod error;
+mod fallback;
 mod language;
 mod login;
-mod login_flow;
 mod logout;
+mod once;
 mod request;
 mod session;
-mod upstream;
 
+pub use fallback::FallbackPage;
+use once::run_to_end;
 pub use session::{session_secret, signed_in_user};
 
 use super::route::{GET, GET_OR_HEAD, GET_OR_POST, OTHER_LABEL, POST, Route};
@@ -33,11 +37,13 @@ const ADMIN_PATH: &str = "/admin";
 const ACCOUNT_PATH: &str = "/account";
 
 pub fn routes() -> Vec<Route> {
-    vec![
+    let routes = [
         authorize_route(AUTHORIZE_PATH, Dialect::STANDARD),
-        Route::new(LOGIN_PATH, GET_OR_POST, login::login),
-        Route::new("/login/{provider}/callback", GET, upstream::callback),
-        Route::new(CONSENT_PATH, POST, consent::decide),
+        Route::new(LOGIN_PATH, GET_OR_POST, |request| run_to_end(login::login(request))),
+        Route::new("/login/{provider}/callback", GET, |request| {
+            run_to_end(login::callback::callback(request))
+        }),
+        Route::new(CONSENT_PATH, POST, |request| run_to_end(consent::decide(request))),
         Route::new(DEVICE_PATH, GET_OR_POST, device::enter),
         Route::new(LOGOUT_PATH, GET_OR_POST, logout::logout),
         Route::new("/", GET_OR_HEAD, login::redirect_from_root).with_metric_label(OTHER_LABEL),
@@ -45,10 +51,12 @@ pub fn routes() -> Vec<Route> {
         Route::new("/account/*", GET_OR_HEAD, console::shell),
         Route::new("/assets/{version}/{name}", GET_OR_HEAD, console::asset),
         Route::new("/assets/{version}/{folder}/{name}", GET_OR_HEAD, console::asset),
-    ]
+    ];
+    routes.into_iter().map(Route::into_page).collect()
 }
 
 /// An authorization endpoint that answers in the given dialect.
 pub fn authorize_route(path: &'static str, dialect: Dialect) -> Route {
-    Route::new(path, GET_OR_POST, move |request| authorize::authorize(request, dialect))
+    Route::new(path, GET_OR_POST, move |request| run_to_end(authorize::authorize(request, dialect)))
+        .into_page()
 }

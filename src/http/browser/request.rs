@@ -1,10 +1,15 @@
 //! A request from a browser, and the pages and redirects that answer it.
 
 use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
-use http::{HeaderValue, Method, StatusCode, header};
+use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use warp::reply::{Reply, Response};
 
-use super::{cookies::Cookies, error::BrowserError, language};
+use super::{
+    ACCOUNT_PATH, AUTHORIZE_PATH, CONSENT_PATH, DEVICE_PATH, LOGIN_PATH,
+    cookies::Cookies,
+    error::{BrowserError, ErrorPage, wait_minutes},
+    language,
+};
 use crate::{
     http::{
         reply::{self, HttpError, with_header},
@@ -14,9 +19,9 @@ use crate::{
     model::Timestamp,
     oauth::{
         Engine, Parameters, Refusal,
-        authorize::{AuthorizationRequest, ResponseDelivery},
+        authorize::{AuthorizationRequest, LANGUAGE_PARAMETERS, ResponseDelivery},
     },
-    pages::{MessagePage, Page, PageForm, PageLink},
+    pages::{MessagePage, Page, PageForm, PageLink, Theme},
     store::StoreError,
 };
 
@@ -85,8 +90,20 @@ impl BrowserRequest {
     }
 
     /// Validates `parameters` as an authorization request.
-    pub async fn parse_authorization_request(&self) -> Result<AuthorizationRequest, BrowserError> {
-        Ok(AuthorizationRequest::parse(self.engine(), self.http.caller(), &self.parameters).await?)
+    pub async fn parse_authorization_request(
+        &self,
+        parameters: &Parameters,
+    ) -> Result<AuthorizationRequest, BrowserError> {
+        Ok(AuthorizationRequest::parse(self.engine(), self.http.caller(), parameters).await?)
+    }
+
+    /// Whether a login is part of an authorization request, and not standalone.
+    pub fn is_part_of_authorization(&self) -> bool {
+        self.parameters.all("client_id").next().is_some()
+    }
+
+    pub fn has_prompt(&self, wanted: &str) -> bool {
+        self.parameters.all("prompt").flat_map(str::split_whitespace).any(|prompt| prompt == wanted)
     }
 
     /// Whether to redirect this POST to a GET. A browser withholds the `SameSite=Lax` session cookie from a
@@ -97,41 +114,35 @@ impl BrowserRequest {
             && self.http.headers.contains_key(header::ORIGIN)
     }
 
-    /// The URL of a route under the issuer's path. It has no host, so the browser stays on the host of its cookies.
     pub fn link(&self, path: &str, parameters: &Parameters) -> String {
-        let query = parameters.encode();
-        let separator = if query.is_empty() { "" } else { "?" };
-        format!("{}{path}{separator}{query}", self.engine().issuer().path())
+        link(self.engine(), path, parameters)
+    }
+
+    /// A link that passes on only the parameters that choose the language.
+    pub fn link_in_language(&self, path: &str) -> String {
+        self.link(path, &self.parameters.only(&LANGUAGE_PARAMETERS))
+    }
+
+    /// The URL that starts this login again with the given parameters.
+    pub fn start_url(&self, parameters: &Parameters) -> String {
+        self.link(if self.is_part_of_authorization() { AUTHORIZE_PATH } else { LOGIN_PATH }, parameters)
     }
 
     /// The name and value of the hidden field that carries `parameters` through a form.
-    pub fn parameters_as_hidden_field(&self) -> (&'static str, String) {
-        (CARRIED_FIELD, URL_SAFE_NO_PAD.encode(self.parameters.encode()))
+    pub fn parameters_as_hidden_field(&self) -> (String, String) {
+        (CARRIED_FIELD.into(), URL_SAFE_NO_PAD.encode(self.parameters.encode()))
     }
 
     pub fn language(&self) -> String {
-        language::choose(&self.engine().setup.theme, &self.parameters, &self.http.headers)
+        let accept_language = self.http.headers.get(header::ACCEPT_LANGUAGE);
+        language::choose(&self.engine().setup.theme, &self.parameters, accept_language)
     }
 
     /// Renders a page, with its security headers. If the template fails, the response is a JSON error.
     pub fn page(&self, page: &Page) -> Response {
-        self.render(page).unwrap_or_else(|cause| {
+        render_page(&self.engine().setup.theme, page, &self.language()).unwrap_or_else(|cause| {
             HttpError::from(Refusal::server_error(format!("a template failed: {cause}"))).into()
         })
-    }
-
-    fn render(&self, page: &Page) -> Result<Response, String> {
-        let theme = &self.engine().setup.theme;
-        let html = theme.render(page, &self.language()).map_err(|cause| cause.to_string())?;
-        let policy =
-            HeaderValue::try_from(theme.content_security_policy(page)).map_err(|cause| cause.to_string())?;
-
-        let mut response = warp::reply::html(html).into_response();
-        response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy);
-        if !page.may_be_framed() {
-            response = with_header(response, header::X_FRAME_OPTIONS, "DENY");
-        }
-        Ok(response)
     }
 
     /// After a POST the status is 303, so that the browser does not resend the password (RFC 9700 section 4.12).
@@ -176,19 +187,85 @@ impl BrowserRequest {
                 let response = self.deliver_to_client(delivery);
                 HttpError { status: response.status(), refusal }.attach_to(response)
             }
-            BrowserError::DeviceDenied(refusal) => {
-                HttpError { status: StatusCode::OK, refusal }.attach_to(self.message_page("device-refused"))
-            }
-            BrowserError::Page { kind, error, retry_url } => {
-                let page = self.page(&Page::Message(MessagePage {
-                    kind,
-                    link: retry_url.map(|url| PageLink { url, label: "try-again".into() }),
-                    detail: Some(error.refusal.description.clone()),
-                    request_id: Some(self.http.caller().request_id.clone()),
-                    ..MessagePage::default()
-                }));
-                error.attach_to(page)
-            }
+            BrowserError::Page(page) => self.error_page(*page),
         }
     }
+
+    /// Renders an error page. Every such page has a way on: at least the link to the user's account.
+    fn error_page(&self, ErrorPage { kind, error, mut links, refused_user }: ErrorPage) -> Response {
+        if kind.starts_with("device-") {
+            links.push(PageLink {
+                url: self.link_in_language(DEVICE_PATH),
+                label: "enter-another-code".into(),
+            });
+        }
+        if links.is_empty() {
+            links.extend(self.default_way_on(kind));
+        }
+        let offers_account = links.is_empty() || kind == "not-admin";
+
+        let mut links = links.into_iter();
+        let page = self.page(&Page::Message(MessagePage {
+            kind,
+            refused_user,
+            wait_minutes: wait_minutes(&error.refusal),
+            link: links.next(),
+            other_links: links.collect(),
+            account_url: offers_account.then(|| self.link_in_language(ACCOUNT_PATH)),
+            detail: Some(error.refusal.description.clone()),
+            request_id: Some(self.http.caller().request_id.clone()),
+            ..MessagePage::default()
+        }));
+        error.attach_to(page)
+    }
+
+    /// The link for an error page whose handler has added none.
+    fn default_way_on(&self, kind: &str) -> Option<PageLink> {
+        let (label, url) = match kind {
+            "server-error" | "too-many" => ("try-again", self.retry_url()),
+            "no-provider" if self.parameters.all("idp").next().is_some() => {
+                ("sign-in-another-way", self.start_url(&self.parameters.with("idp", None)))
+            }
+            _ => return None,
+        };
+        Some(PageLink { url, label: label.into() })
+    }
+
+    /// The URL that repeats this request, or that shows the submitted form again.
+    fn retry_url(&self) -> String {
+        match self.http.path() {
+            path if self.http.method != Method::POST => self.link(path, &self.received),
+            LOGIN_PATH | CONSENT_PATH => self.start_url(&self.parameters),
+            path => self.link(path, &self.parameters),
+        }
+    }
+}
+
+/// The URL of a route under the issuer's path. It has no host, so the browser stays on the host of its cookies.
+pub fn link(engine: &Engine, path: &str, parameters: &Parameters) -> String {
+    let query = parameters.encode();
+    let separator = if query.is_empty() { "" } else { "?" };
+    format!("{}{path}{separator}{query}", engine.issuer().path())
+}
+
+/// Renders a page, with its security headers.
+pub fn render_page(theme: &Theme, page: &Page, language: &str) -> Result<Response, String> {
+    let html = theme.render(page, language).map_err(|cause| cause.to_string())?;
+    let policy =
+        HeaderValue::try_from(theme.content_security_policy(page)).map_err(|cause| cause.to_string())?;
+
+    let mut response = warp::reply::html(html).into_response();
+    response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy);
+    if !page.may_be_framed() {
+        response = with_header(response, header::X_FRAME_OPTIONS, "DENY");
+    }
+    Ok(response)
+}
+
+/// Whether `Accept` prefers HTML, as it does when a browser opens a page.
+pub fn asks_for_html(headers: &HeaderMap) -> bool {
+    let accepted = headers.get(header::ACCEPT).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    language::by_preference(accepted)
+        .next()
+        .is_some_and(|media_type| media_type.eq_ignore_ascii_case("text/html"))
 }

@@ -24,6 +24,7 @@ use super::{
 use crate::{
     config::Limits,
     http::{
+        browser::FallbackPage,
         dpop::DpopUsage,
         reply::{ErrorFormat, HttpError},
         request::{self, RequestContext},
@@ -79,6 +80,7 @@ impl Dispatcher {
 
         let route_match = routes::find(&method, &uri, &engine, self.role);
         let route = route_match.route();
+        let fallback_page = FallbackPage::for_request(request.headers(), route);
         let is_probe = route.is_some_and(|route| route.is_probe);
         let is_from_trusted_proxy = proxy::is_trusted(proxies, peer.ip);
         let observation = Observation::begin(
@@ -120,6 +122,11 @@ impl Dispatcher {
             let error_format = route.map_or(ErrorFormat::OAUTH, |route| route.error_format);
             (error_format.into_response)(HttpError::not_found())
         };
+        if let Some(page) = fallback_page
+            && self.role != ListenerRole::Management
+        {
+            response = page.replace_json_error(&engine, &context, response);
+        }
 
         observation.end(&engine, &context.caller, uri.path(), &response);
         refusal_log::record(&engine, &context, &method, uri.path(), authorization.as_ref(), &response);

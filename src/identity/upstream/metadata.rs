@@ -47,12 +47,24 @@ impl UpstreamClient<'_> {
     /// Fetches and checks the discovery document, or takes it from the cache.
     pub(super) async fn metadata(&self) -> Result<ProviderMetadata, LoginError> {
         let issuer = self.provider.issuer.as_deref().unwrap_or_default();
-        let url = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
+        let url = self.discovery_url();
         let fetcher = self.fetcher();
         let document =
             fetcher.get_cached(&url, self.directory.now).await.map_err(|cause| self.provider_error(cause))?;
         // An invalid document is not cached, so that the next login sees a corrected one.
         self.read_metadata(issuer, &document).inspect_err(|_| fetcher.evict(&url))
+    }
+
+    /// Fails if the provider is down. The cached metadata does not show that, and the user would get the browser's
+    /// own error page.
+    pub(super) async fn require_reachable(&self) -> Result<(), LoginError> {
+        let result = self.fetcher().require_reachable(&self.discovery_url(), self.directory.now).await;
+        result.map_err(|cause| self.provider_error(cause))
+    }
+
+    fn discovery_url(&self) -> String {
+        let issuer = self.provider.issuer.as_deref().unwrap_or_default();
+        format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'))
     }
 
     /// Whether an `iss` names this provider. Google documents that it may leave the scheme off.

@@ -1,6 +1,6 @@
 //! Signs a user in at another OpenID provider, by the authorization code flow with PKCE.
 //!
-//! `begin` stores a pending login and builds the provider's URL. At the callback, `take_pending` finds that login and
+//! `begin` stores a pending login and builds the provider's URL. At the callback, `find_pending` finds that login and
 //! `finish` redeems the code.
 
 mod id_token;
@@ -24,14 +24,14 @@ use super::{
 use crate::{
     crypto::{CLOCK_SKEW, Purpose, parse_numeric_date, sha256},
     fetch::ProviderFetcher,
-    model::{Issuer, JsonObject, OPENID, Period, Timestamp, random},
+    model::{Issuer, JsonObject, OPENID, Period, RefusalCause, Timestamp, random},
     registry::RegisteredProvider,
 };
 use metadata::ProviderMetadata;
 pub use prompt::{LOGIN, SELECT_ACCOUNT};
 
 /// How long a user may take at the provider.
-const LOGIN_TIMEOUT: Period = Period::from_secs(3600);
+pub const LOGIN_TIMEOUT: Period = Period::from_secs(3600);
 
 /// The parameters of the client's authorization request that are passed on to the provider.
 #[derive(Default)]
@@ -62,6 +62,11 @@ pub enum UpstreamOutcome {
     SignedIn(Box<Login>),
     /// The provider ignored `max_age`, as Cognito does. The user must be sent there again, for a new login.
     TooOld,
+    /// The config does not admit the user. `account` is a name by which they recognise the account that they used.
+    NotAdmitted {
+        account: String,
+        cause: RefusalCause,
+    },
 }
 
 /// The parameters of the provider's authorization response.
@@ -88,6 +93,7 @@ impl UpstreamClient<'_> {
         browser_key: &str,
     ) -> Result<String, LoginError> {
         let UserDirectory { store, vault, now, .. } = self.directory;
+        self.require_reachable().await?;
         let metadata = self.metadata().await?;
         let mut url =
             Url::parse(&metadata.authorization_endpoint).map_err(|cause| self.provider_error(cause))?;
@@ -136,14 +142,17 @@ impl UpstreamClient<'_> {
         Ok(url.into())
     }
 
-    /// Finds and deletes a pending login. Only the provider and the browser that it began with can find it.
-    pub async fn take_pending(
+    /// Finds a pending login. Only the provider and the browser that it began with can find it.
+    ///
+    /// The login is kept until it expires, so that a repeated callback still finds its request. The caller must
+    /// `finish` it only once.
+    pub async fn find_pending(
         &self,
         state: &str,
         browser_key: &str,
     ) -> Result<Option<PendingLogin>, LoginError> {
         let UserDirectory { store, vault, now, .. } = self.directory;
-        let Some(sealed) = store.take_transient(self.pending_key(state, browser_key), now).await? else {
+        let Some(sealed) = store.get_transient(self.pending_key(state, browser_key), now).await? else {
             return Ok(None);
         };
         Ok(Some(vault.open_json(Purpose::UpstreamLogin, &sealed)?))
@@ -190,7 +199,13 @@ impl UpstreamClient<'_> {
         let now = self.directory.now;
         let auth_time =
             claims.get("auth_time").and_then(parse_numeric_date).map_or(now, |time| time.min(now));
-        let user = self.directory.admit_from_provider(self.provider, &claims).await?;
+        let user = match self.directory.admit_from_provider(self.provider, &claims).await {
+            Ok(user) => user,
+            Err(LoginError::NotAdmitted(cause)) => {
+                return Ok(UpstreamOutcome::NotAdmitted { account: account_name(&claims), cause });
+            }
+            Err(error) => return Err(error),
+        };
         Ok(UpstreamOutcome::SignedIn(Box::new(Login {
             upstream_acr,
             ..Login::fresh(user, AuthenticationMethod::UpstreamProvider, auth_time)
@@ -331,6 +346,12 @@ impl UpstreamClient<'_> {
             self.provider.origin.clone(),
         )
     }
+}
+
+/// The most recognisable name in a provider's claims.
+fn account_name(claims: &JsonObject) -> String {
+    let names = ["email", "preferred_username", "name", "sub"];
+    names.into_iter().find_map(|name| claims.get(name)?.as_str()).unwrap_or_default().to_owned()
 }
 
 /// Prepares the claims of an ID token and of userinfo for merging, in which the ID token wins. A flag that says

@@ -4,46 +4,46 @@ use std::collections::BTreeSet;
 
 use super::{
     AuthorizationError, AuthorizationRequest, Recipient, ResponseDelivery, pushed_store,
-    source::{RequestSource, stale_request},
+    source::{RequestSource, ended_device_request, stale_request},
 };
 use crate::{
     identity::Login,
     model::{OPENID, Origin, Timestamp, is_reserved_scope},
     oauth::{Caller, Engine, ErrorCode, Refusal, USER_DENIED, claims::user_access},
     policy::redirect_destinations,
-    store::{Approval, ApprovalId},
+    store::ApprovalId,
 };
 
 /// What happens after the user has signed in.
 pub enum ConsentStep {
     /// Show the consent page for these scopes.
     Ask(Vec<String>),
-    /// No consent is needed, and this is the response.
-    Done(ResponseDelivery),
+    /// The user need not be asked.
+    Skip(ApprovedScopes),
+}
+
+/// The scopes of a request that an approval or a whitelist entry grants.
+pub struct ApprovedScopes {
+    scopes: Vec<String>,
+    approval: ApprovalId,
 }
 
 impl AuthorizationRequest {
-    /// Responds at once if an approval or a whitelist entry covers the request, and otherwise asks for consent. The
-    /// request must accept `login`.
-    pub async fn respond_or_ask_consent(
+    /// Decides whether the user must be asked, which they need not be if an approval or a whitelist entry covers the
+    /// request. The request must accept `login`.
+    pub async fn consent_step(
         &self,
         engine: &Engine,
         login: &Login,
-        caller: &Caller,
         now: Timestamp,
     ) -> Result<ConsentStep, AuthorizationError> {
         let reject = |refusal| self.reject_before_consent(refusal);
         let scopes = self.scopes_to_ask(engine, login, now)?;
         if !self.params.prompt.consent
-            && let Some(approval) =
+            && let Some(approved) =
                 self.approve_without_asking(engine, login, &scopes, now).await.map_err(reject)?
         {
-            self.consume_request(engine, now).await?;
-            return self
-                .respond(engine, login, caller, scopes, Some(approval))
-                .await
-                .map(ConsentStep::Done)
-                .map_err(reject);
+            return Ok(ConsentStep::Skip(approved));
         }
 
         // OpenID Connect Core section 3.1.2.6.
@@ -54,6 +54,32 @@ impl AuthorizationRequest {
             )));
         }
         Ok(ConsentStep::Ask(scopes))
+    }
+
+    /// Responds to a request that needs no consent page.
+    pub async fn respond_without_asking(
+        &self,
+        engine: &Engine,
+        login: &Login,
+        caller: &Caller,
+        approved: ApprovedScopes,
+    ) -> Result<ResponseDelivery, AuthorizationError> {
+        self.consume_request(engine, engine.services.clock.now()).await?;
+        self.respond(engine, login, caller, approved.scopes, Some(approved.approval))
+            .await
+            .map_err(|refusal| self.reject_before_consent(refusal))
+    }
+
+    /// The scopes that the user has declined for this client, in an answer that is remembered.
+    pub async fn declined_scopes(
+        &self,
+        engine: &Engine,
+        login: &Login,
+        now: Timestamp,
+    ) -> Result<BTreeSet<String>, Refusal> {
+        let store = &engine.services.store;
+        let approval = store.find_user_approval(&login.user.binding, self.client.binding, now).await?;
+        Ok(approval.map(|approval| approval.declined_scopes).unwrap_or_default())
     }
 
     /// Responds after the user has allowed the scopes in `ticked`. With `remember`, the answer is stored as an
@@ -122,10 +148,13 @@ impl AuthorizationRequest {
             }
             _ => Ok(true),
         };
-        if !is_first.map_err(AuthorizationError::Page)? {
-            return Err(stale_request(engine, &self.client));
+        if is_first.map_err(AuthorizationError::Page)? {
+            return Ok(());
         }
-        Ok(())
+        Err(match &self.recipient {
+            Recipient::Device(pending) => ended_device_request(engine, &pending.user_code, now).await,
+            Recipient::Redirect(_) => stale_request(engine, &self.client),
+        })
     }
 
     /// The requested scopes, and the scopes that release individually requested claims.
@@ -147,8 +176,8 @@ impl AuthorizationRequest {
             && (self.client.origin != Origin::Registration || redirect_destinations(&self.client).len() == 1)
     }
 
-    /// Adds the `remembered` scopes to the user's approval, and removes the `declined` ones. Declined scopes are
-    /// removed even if the user did not ask to remember the answer.
+    /// Stores an answer in the user's approval. `remembered` has the allowed scopes if the user asked to remember the
+    /// answer. If they did not, the `declined` scopes are only removed from the approval.
     async fn update_approval(
         &self,
         engine: &Engine,
@@ -169,13 +198,20 @@ impl AuthorizationRequest {
             before.iter().flat_map(|approval| &approval.scopes).filter(|name| !declined.contains(name));
         let after: BTreeSet<_> = kept.chain(remembered.into_iter().flatten()).cloned().collect();
 
+        let mut declined_after =
+            before.as_ref().map(|approval| approval.declined_scopes.clone()).unwrap_or_default();
+        if let Some(allowed) = remembered {
+            declined_after.retain(|name| !allowed.contains(name));
+            declined_after.extend(declined.iter().cloned());
+        }
+
         Ok(match (remembered, before) {
             (None, None) => None,
-            (None, Some(before)) if after.is_empty() => {
+            (None, Some(before)) if after.is_empty() && declined_after.is_empty() => {
                 // `false` keeps the grants that were made under the approval.
                 store.withdraw_approval(&before, false, now).await.map(|()| None)?
             }
-            _ => Some(store.upsert_approval(user, client, None, after, now).await?),
+            _ => Some(store.upsert_approval(user, client, None, after, declined_after, now).await?),
         })
     }
 
@@ -212,14 +248,14 @@ impl AuthorizationRequest {
     }
 
     /// Finds an approval that makes the consent page unnecessary. A whitelist entry that covers the request creates
-    /// one.
+    /// one. A scope that the user has declined is left out, even if it is whitelisted.
     async fn approve_without_asking(
         &self,
         engine: &Engine,
         login: &Login,
         scopes: &[String],
         now: Timestamp,
-    ) -> Result<Option<ApprovalId>, Refusal> {
+    ) -> Result<Option<ApprovedScopes>, Refusal> {
         // Devices and Grantry's own scopes always need consent. Any program that can open a URL can pose as a client
         // on loopback (RFC 8252 section 8.6).
         if self.is_for_device() || scopes.iter().any(|name| is_reserved_scope(name)) {
@@ -228,6 +264,15 @@ impl AuthorizationRequest {
         let store = &engine.services.store;
         let user = &login.user.binding;
         let client = self.client.binding;
+
+        let approval = store.find_user_approval(user, client, now).await?;
+        let is_declined =
+            |name: &String| approval.as_ref().is_some_and(|approval| approval.declined_scopes.contains(name));
+        let granted: Vec<_> = scopes.iter().filter(|name| !is_declined(name)).cloned().collect();
+        // The client wants only what the user has declined. Asking lets the user change their mind.
+        if granted.is_empty() && !scopes.is_empty() {
+            return Ok(None);
+        }
 
         let whitelist = engine.registry.whitelist(&self.client);
         let is_whitelisted = |name: &String| {
@@ -238,22 +283,23 @@ impl AuthorizationRequest {
             })
         };
         if let Some((id, entry)) = whitelist
-            && scopes.iter().all(is_whitelisted)
+            && granted.iter().all(is_whitelisted)
         {
-            return Ok(Some(
-                store.upsert_approval(user, client, Some(id), (*entry.allowed_scopes).clone(), now).await?,
-            ));
+            let allowed = (*entry.allowed_scopes).clone();
+            let approval =
+                store.upsert_approval(user, client, Some(id), allowed, BTreeSet::new(), now).await?;
+            return Ok(Some(ApprovedScopes { scopes: granted, approval }));
         }
 
+        let Some(approval) = approval else { return Ok(None) };
+        // After a denial, an approval may remain only for the sake of its declined scopes.
+        let allows_nothing = approval.scopes.is_empty() && !approval.declined_scopes.is_empty();
         // Unlike a whitelist entry, an approval covers only the values of a structured scope that it lists.
-        let covers = |approval: &Approval| {
-            self.can_be_remembered()
-                && scopes.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name))
-        };
-        let Some(approval) = store.find_user_approval(user, client, now).await?.filter(covers) else {
+        let is_covered = granted.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name));
+        if allows_nothing || !is_covered || !self.can_be_remembered() {
             return Ok(None);
-        };
+        }
         store.mark_approval_used(approval.id, now).await?;
-        Ok(Some(approval.id))
+        Ok(Some(ApprovedScopes { scopes: granted, approval: approval.id }))
     }
 }

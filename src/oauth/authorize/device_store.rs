@@ -1,7 +1,7 @@
 //! Stores a device's request (RFC 8628) until its user has answered it.
 //!
-//! A request has two sealed values: a [`PendingDeviceRequest`] under its user code, and a `PollingState` under its
-//! device code. When the user allows the request, the device code gets a row like any authorization code.
+//! A request has three sealed values: a [`PendingDeviceRequest`] and an [`EndedDeviceRequest`] under its user code, and
+//! a `PollingState` under its device code. When the user allows the request, the device code gets a row like any authorization code.
 
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,8 @@ use crate::{
 
 /// How long the user has to answer.
 pub const LIFETIME: Period = Period::from_secs(600);
+/// How long after a request's expiry a user is still told how it ended.
+const ENDING_LIFETIME: Period = Period::from_secs(3600);
 /// The seconds between polls at first, and the seconds that each `slow_down` adds (section 3.5).
 pub const POLL_INTERVAL_SECONDS: i64 = 5;
 /// Polls are not recorded above this interval, so a device that never slows down causes no more writes.
@@ -33,6 +35,40 @@ pub struct PendingDeviceRequest {
     /// The request's parameters, form-encoded.
     pub(super) parameters: String,
     pub(super) expires: Timestamp,
+}
+
+/// Why a device does not wait for an answer any more.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum EndedDeviceRequest {
+    Expired,
+    Allowed,
+    Denied,
+    /// The client was removed, or its tokens were revoked.
+    Cancelled,
+}
+
+impl EndedDeviceRequest {
+    /// How the request with this user code ended. It means nothing while the request is pending. `user_code` must be
+    /// normalized.
+    pub(in crate::oauth) async fn find(
+        engine: &Engine,
+        user_code: &str,
+        now: Timestamp,
+    ) -> Result<Option<Self>, Refusal> {
+        let Services { store, vault, .. } = &engine.services;
+        let sealed = store.get_transient(ending_key(engine, user_code), now).await?;
+        Ok(sealed.map(|sealed| vault.open_json(Purpose::Device, &sealed)).transpose()?)
+    }
+
+    pub fn refusal(self) -> Refusal {
+        let description = match self {
+            Self::Expired => "the device's request has expired",
+            Self::Allowed => "the device's request was allowed already",
+            Self::Denied => "the device's request was denied already",
+            Self::Cancelled => "the device's client was removed, or its tokens were revoked",
+        };
+        Refusal::new(ErrorCode::InvalidGrant, description)
+    }
 }
 
 /// The row id and the epoch of a request's client. With the epoch, revoking a client's tokens also ends its requests.
@@ -93,6 +129,8 @@ impl PendingDeviceRequest {
                 .put_transient_if_absent(user_code_key(engine, &request.user_code), sealed, expires, now)
                 .await?
             {
+                // This is how the request ends, unless a user answers it.
+                request.record_ending(engine, EndedDeviceRequest::Expired).await?;
                 return Ok(request);
             }
             request.user_code = new_user_code();
@@ -118,7 +156,24 @@ impl PendingDeviceRequest {
 
     /// Makes the device's next poll answer `access_denied`.
     pub(super) async fn deny(&self, engine: &Engine, now: Timestamp) -> Result<(), Refusal> {
-        update_polling(engine, &self.device_code, now, |polling| polling.is_denied = true).await
+        update_polling(engine, &self.device_code, now, |polling| polling.is_denied = true).await?;
+        self.record_ending(engine, EndedDeviceRequest::Denied).await
+    }
+
+    pub(super) async fn record_ending(
+        &self,
+        engine: &Engine,
+        ending: EndedDeviceRequest,
+    ) -> Result<(), Refusal> {
+        let Services { store, vault, .. } = &engine.services;
+        let sealed = vault.seal_json(Purpose::Device, &ending)?;
+        let key = ending_key(engine, &self.user_code);
+        Ok(store.put_transient(key, sealed, self.expires + ENDING_LIFETIME).await?)
+    }
+
+    /// The flow id of every browser tab that answers this request. It does not reveal the device code.
+    pub(super) fn flow_id(&self, engine: &Engine) -> String {
+        hex::encode(engine.services.vault.digest_json(Purpose::Device, json!(["flow", self.device_code])).0)
     }
 }
 
@@ -199,6 +254,10 @@ pub fn normalize_user_code(typed: &str) -> String {
 
 fn user_code_key(engine: &Engine, user_code: &str) -> Digest {
     engine.services.vault.digest_json(Purpose::Device, json!(["user", user_code]))
+}
+
+fn ending_key(engine: &Engine, user_code: &str) -> Digest {
+    engine.services.vault.digest_json(Purpose::Device, json!(["ending", user_code]))
 }
 
 fn device_code_key(engine: &Engine, device_code: &str) -> Digest {

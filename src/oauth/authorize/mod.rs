@@ -6,10 +6,11 @@
 //! 1. `source` finds the parameters: in the query, a `request_object`, the `pushed_store` or the `device_store`.
 //! 2. `request` checks them, using `redirect`, `params`, `pkce` and `claims_request`.
 //! 3. `consent` decides whether to ask the user, and handles the answer.
-//! 4. `respond` issues the code or the tokens.
+//! 4. `respond` issues the code or the tokens, and `delivery` holds the response.
 
 mod claims_request;
 mod consent;
+mod delivery;
 pub(super) mod device_store;
 mod params;
 pub(super) mod pkce;
@@ -21,26 +22,17 @@ mod request_object;
 mod respond;
 mod source;
 
-pub use consent::ConsentStep;
+pub use consent::{ApprovedScopes, ConsentStep};
+pub use delivery::ResponseDelivery;
+pub use device_store::EndedDeviceRequest;
 pub(super) use pushed::check_size_and_consume_quota;
 pub use pushed::{PushedRequestResponse, push};
 pub use redirect::with_query;
 pub use request::{AuthorizationRequest, Recipient, with_account_switch};
 pub(super) use source::device_request_parameters;
+pub use source::{FLOW_ID, LANGUAGE_PARAMETERS};
 
 use super::Refusal;
-
-/// How a response, or an error, gets to the client.
-pub enum ResponseDelivery {
-    Redirect(String),
-    /// OAuth 2.0 Form Post Response Mode.
-    FormPost {
-        action: String,
-        fields: Vec<(&'static str, String)>,
-    },
-    /// The device polls for the response. The user only sees a page with the outcome.
-    Device,
-}
 
 /// A refused authorization request, and how the refusal is reported.
 pub enum AuthorizationError {
@@ -48,7 +40,9 @@ pub enum AuthorizationError {
     Page(Refusal),
     /// `idp` names no provider that this client can use.
     NoProvider(Refusal),
-    /// A stored request has expired or was answered. Holds the client's URL for starting a new login, if it has one.
+    /// The device does not wait for an answer any more.
+    DeviceEnded(EndedDeviceRequest),
+    /// A signed or pushed request has expired or was answered. Holds the client's URL for starting a new login, if it has one.
     Stale(Refusal, Option<String>),
     /// To the client, as an error response.
     Delivered(ResponseDelivery, Refusal),
@@ -57,7 +51,9 @@ pub enum AuthorizationError {
 impl From<AuthorizationError> for Refusal {
     fn from(error: AuthorizationError) -> Self {
         use AuthorizationError::*;
-        let (Page(refusal) | NoProvider(refusal) | Stale(refusal, _) | Delivered(_, refusal)) = error;
-        refusal
+        match error {
+            Page(refusal) | NoProvider(refusal) | Stale(refusal, _) | Delivered(_, refusal) => refusal,
+            DeviceEnded(ended) => ended.refusal(),
+        }
     }
 }

@@ -163,7 +163,10 @@ impl VerifiedRedirect {
         match self.mode {
             ResponseMode::Query => ResponseDelivery::Redirect(with_query(&self.uri, pairs)),
             ResponseMode::Fragment => ResponseDelivery::Redirect(format!("{}#{}", self.uri, encode(pairs))),
-            ResponseMode::FormPost => ResponseDelivery::FormPost { action: self.uri.clone(), fields },
+            ResponseMode::FormPost => ResponseDelivery::FormPost {
+                action: self.uri.clone(),
+                fields: pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
+            },
         }
     }
 

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use url::Url;
+
 use super::{
     AuthorizationError, ResponseDelivery,
     device_store::PendingDeviceRequest,
@@ -11,7 +13,7 @@ use super::{
 };
 use crate::{
     identity::{Login, upstream::UpstreamHints},
-    model::{Timestamp, grant_type},
+    model::{Origin, Timestamp, grant_type, is_loopback},
     oauth::{Caller, Engine, ErrorCode, Parameters, Refusal, claims::subjects::SubjectMapper},
     registry::{RegisteredClient, RegisteredProvider},
 };
@@ -140,6 +142,26 @@ impl AuthorizationRequest {
             Recipient::Redirect(_) if !self.may_redirect_errors => AuthorizationError::Page(refusal),
             recipient => recipient.reject(refusal),
         }
+    }
+
+    /// A page of the client to which the user can return after this request, if one is known. No page links to the
+    /// URL of a self-registered client.
+    pub fn application_url(&self, engine: &Engine) -> Option<String> {
+        let redirect = self.recipient.redirect()?;
+        if self.client.origin == Origin::Registration {
+            return None;
+        }
+        if let Some(url) = source::initiate_login_url(engine, &self.client).or(self.client.client_uri.clone())
+        {
+            return Some(url);
+        }
+        let url = Url::parse(&redirect.uri).ok()?;
+        // A native app listens on loopback only while it waits for the response.
+        let is_native_app = self.client.is_public() && is_loopback(&url);
+        if is_native_app || !matches!(url.scheme(), "http" | "https") {
+            return None;
+        }
+        Some(format!("{}/", url.origin().ascii_serialization()))
     }
 
     /// Whether the request has `prompt=none`, and so must show no page.

@@ -1,6 +1,6 @@
 //! Issues the response to an authorization request that the user allowed: a code, tokens, or both.
 
-use super::{AuthorizationRequest, Recipient, ResponseDelivery};
+use super::{AuthorizationRequest, EndedDeviceRequest, Recipient, ResponseDelivery};
 use crate::{
     identity::Login,
     model::{
@@ -55,9 +55,13 @@ impl AuthorizationRequest {
         };
 
         let response_type = self.params.response_type;
-        let Recipient::Redirect(redirect) = &self.recipient else {
-            issuer.issue_code(&grant).await?;
-            return Ok(ResponseDelivery::Device);
+        let redirect = match &self.recipient {
+            Recipient::Redirect(redirect) => redirect,
+            Recipient::Device(pending) => {
+                issuer.issue_code(&grant).await?;
+                pending.record_ending(engine, EndedDeviceRequest::Allowed).await?;
+                return Ok(ResponseDelivery::Device);
+            }
         };
         if !response_type.is_implicit_or_hybrid() {
             issuer.issue_code(&grant).await?;

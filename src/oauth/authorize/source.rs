@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     AuthorizationError,
-    device_store::{DeviceClient, PendingDeviceRequest},
+    device_store::{DeviceClient, EndedDeviceRequest, PendingDeviceRequest},
     pushed_store,
     redirect::{VerifiedRedirect, may_redirect_errors},
     request_object, with_query,
@@ -21,6 +21,11 @@ use crate::{
 
 /// The parameter that carries the sealed [`RequestProgress`].
 const PROGRESS: &str = "grantry_progress";
+/// The parameter that identifies one user's way through the pages. With it, a page that is opened again can be told
+/// from a new request with the same parameters.
+pub const FLOW_ID: &str = "grantry_flow";
+/// The parameters that choose the language of the pages.
+pub const LANGUAGE_PARAMETERS: [&str; 2] = ["language", "ui_locales"];
 /// How long the user has to sign in and consent.
 pub const PROGRESS_LIFETIME: Period = Period::from_secs(3600);
 
@@ -87,22 +92,34 @@ pub fn device_request_parameters(
         RequestSource::Device(pending.user_code.clone()),
         engine.services.clock.now(),
     );
-    progress.add_to(engine, &Parameters::from_iter([("client_id", &client.client_id)]))
+    let flow_id = pending.flow_id(engine);
+    progress.add_to(engine, &Parameters::from_iter([("client_id", &client.client_id), (FLOW_ID, &flow_id)]))
 }
 
-/// The error for a request that has expired or was answered already.
+/// The client's URL for starting a new login (OpenID Connect Core section 4). No page links to the URL of a
+/// self-registered client.
+pub fn initiate_login_url(engine: &Engine, client: &RegisteredClient) -> Option<String> {
+    if client.origin == Origin::Registration {
+        return None;
+    }
+    Some(with_query(client.initiate_login_uri.as_ref()?, [("iss", engine.issuer().as_str())]))
+}
+
+/// The error for a device's request that is not pending.
+pub async fn ended_device_request(engine: &Engine, user_code: &str, now: Timestamp) -> AuthorizationError {
+    match EndedDeviceRequest::find(engine, user_code, now).await {
+        Ok(ended) => AuthorizationError::DeviceEnded(ended.unwrap_or(EndedDeviceRequest::Expired)),
+        Err(refusal) => AuthorizationError::Page(refusal),
+    }
+}
+
+/// The error for a signed or pushed request that has expired or was answered already.
 pub fn stale_request(engine: &Engine, client: &RegisteredClient) -> AuthorizationError {
-    // OpenID Connect Core section 4. The error page does not link to the URL of a self-registered client.
-    let restart_uri =
-        if client.origin == Origin::Registration { None } else { client.initiate_login_uri.as_ref() };
     let refusal = Refusal::extension(
         request_object::INVALID_REQUEST_URI,
         "the request is unknown, has expired, or was answered already",
     );
-    AuthorizationError::Stale(
-        refusal,
-        restart_uri.map(|uri| with_query(uri, [("iss", engine.issuer().as_str())])),
-    )
+    AuthorizationError::Stale(refusal, initiate_login_url(engine, client))
 }
 
 /// Finds the effective parameters of a request, from the progress that it carries or else from its query.
@@ -118,6 +135,9 @@ pub async fn resolve(
         .filter(|progress| now < progress.until || !matches!(progress.source, RequestSource::Query));
     let is_new = carried_progress.is_none();
     let progress = match carried_progress {
+        Some(RequestProgress { until, source: RequestSource::Device(user_code), .. }) if until <= now => {
+            return Err(ended_device_request(engine, &user_code, now).await);
+        }
         Some(progress) if progress.until <= now => return Err(stale_request(engine, client)),
         Some(progress) => progress,
         None => RequestProgress::new(
@@ -150,9 +170,12 @@ pub async fn resolve(
         RequestSource::Device(user_code) => {
             let pending =
                 PendingDeviceRequest::find(engine, user_code, now).await.map_err(AuthorizationError::Page)?;
-            let pending = pending
-                .filter(|pending| pending.client == DeviceClient::of(client))
-                .ok_or_else(|| stale_request(engine, client))?;
+            let Some(pending) = pending else {
+                return Err(ended_device_request(engine, user_code, now).await);
+            };
+            if pending.client != DeviceClient::of(client) {
+                return Err(AuthorizationError::DeviceEnded(EndedDeviceRequest::Cancelled));
+            }
             (pending.parameters.clone(), false, Some(pending))
         }
     };
@@ -165,9 +188,11 @@ pub async fn resolve(
     } else {
         sent.clone()
     };
-    // The pages choose their language from the carried parameters.
-    for (name, value) in stored.only(&["language", "ui_locales"]).iter() {
-        carried = carried.with(name, Some(value));
+    // The pages choose their language from the carried parameters. A language that they carry already stays.
+    if carried.only(&LANGUAGE_PARAMETERS).iter().next().is_none() {
+        for (name, value) in stored.only(&LANGUAGE_PARAMETERS).iter() {
+            carried = carried.with(name, Some(value));
+        }
     }
     Ok(ResolvedRequest {
         parameters: with_user_choices(stored, &carried),

@@ -11,7 +11,7 @@ use crate::{
         Caller, ClientRequest, Engine, Parameters, Quota, Refusal,
         authorize::{
             self, AuthorizationRequest,
-            device_store::{self, PendingDeviceRequest},
+            device_store::{self, EndedDeviceRequest, PendingDeviceRequest},
         },
         client_auth::{AuthExemption, authenticate},
         tokens::dpop::DpopProof,
@@ -79,22 +79,35 @@ pub async fn begin(engine: &Engine, request: &ClientRequest<'_>) -> Result<Devic
     })
 }
 
-/// Returns the authorization request for the code that a user typed, if a device is waiting with that code.
+/// What a user code that was typed stands for.
+pub enum UserCodeLookup {
+    /// A device is waiting. Holds the parameters of its authorization request.
+    Pending(Parameters),
+    Ended(EndedDeviceRequest),
+    Unknown,
+}
+
+/// Looks up the code that a user typed.
 pub async fn enter_user_code(
     engine: &Engine,
     caller: &Caller,
     typed: &str,
-) -> Result<Option<Parameters>, Refusal> {
+) -> Result<UserCodeLookup, Refusal> {
     let now = engine.services.clock.now();
 
     // Section 5.1. A guess is counted before the lookup, so that parallel guesses cannot exceed the limit.
     let quota = Quota::for_user_codes(engine, caller);
     quota.consume().await?;
     let user_code = device_store::normalize_user_code(typed);
-    let Some(pending) = PendingDeviceRequest::find(engine, &user_code, now).await? else { return Ok(None) };
-    // Only wrong codes count against the limit.
+    let Some(pending) = PendingDeviceRequest::find(engine, &user_code, now).await? else {
+        let ended = EndedDeviceRequest::find(engine, &user_code, now).await?;
+        return Ok(ended.map_or(UserCodeLookup::Unknown, UserCodeLookup::Ended));
+    };
+    // The code of a request that has ended counts against the limit like a wrong code, so it gives no further guess.
     quota.refund().await?;
 
-    let Some(client) = pending.client.find(engine) else { return Ok(None) };
-    authorize::device_request_parameters(engine, client, &pending).map(Some)
+    let Some(client) = pending.client.find(engine) else {
+        return Ok(UserCodeLookup::Ended(EndedDeviceRequest::Cancelled));
+    };
+    authorize::device_request_parameters(engine, client, &pending).map(UserCodeLookup::Pending)
 }

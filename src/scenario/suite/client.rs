@@ -10,7 +10,11 @@ use crate::{
     config::{ExpectedConsent, TestRequest, TestUser},
     crypto::sha256,
     model::{JsonObject, grant_type, random},
-    oauth::{Engine, Parameters, Refusal, TokenUse, endpoints::device, validate},
+    oauth::{
+        Engine, Parameters, Refusal, TokenUse,
+        endpoints::device::{self, UserCodeLookup},
+        validate,
+    },
 };
 
 /// What a successful flow returned.
@@ -119,8 +123,11 @@ impl<'a> SimulatedClient<'a> {
             .await?;
         let [user_code, device_code] =
             ["user_code", "device_code"].map(|name| string_field(&codes, name).unwrap_or_default());
-        let query = device::enter_user_code(self.engine, &self.sender.caller, user_code).await?;
-        self.simulated_user(user).authorize(&query.unwrap_or_default()).await?;
+        let lookup = device::enter_user_code(self.engine, &self.sender.caller, user_code).await?;
+        let UserCodeLookup::Pending(query) = lookup else {
+            return Err(Refusal::invalid_grant("no device is waiting with the user code"));
+        };
+        self.simulated_user(user).authorize(&query).await?;
         self.post_to_token_endpoint(to_form(&[
             ("grant_type", grant_type::DEVICE_CODE),
             ("device_code", device_code),

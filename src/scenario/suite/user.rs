@@ -1,7 +1,6 @@
 //! Simulates the user of a test, who signs in and consents to every scope.
 
 use serde_json::Value;
-use url::Url;
 
 use crate::{
     config::{ExpectedConsent, TestUser},
@@ -9,7 +8,7 @@ use crate::{
     model::{JsonObject, LOCAL_PROVIDER, ProviderKind},
     oauth::{
         Caller, Engine, Parameters, Refusal,
-        authorize::{AuthorizationRequest, ConsentStep, ResponseDelivery},
+        authorize::{AuthorizationRequest, ConsentStep},
     },
 };
 
@@ -29,11 +28,12 @@ impl SimulatedUser<'_> {
         let authorization = AuthorizationRequest::parse(engine, caller, query).await?;
         let login = self.login(&authorization).await?;
         authorization.login_mismatch(&login).map_or(Ok(()), Err)?;
-        let (delivery, consent) = match authorization
-            .respond_or_ask_consent(engine, &login, caller, engine.services.clock.now())
-            .await?
-        {
-            ConsentStep::Done(delivery) => (delivery, ExpectedConsent::Skipped),
+        let now = engine.services.clock.now();
+        let (delivery, consent) = match authorization.consent_step(engine, &login, now).await? {
+            ConsentStep::Skip(approved) => (
+                authorization.respond_without_asking(engine, &login, caller, approved).await?,
+                ExpectedConsent::Skipped,
+            ),
             ConsentStep::Ask(scopes) => {
                 let approved: Vec<_> = scopes.iter().map(String::as_str).collect();
                 let remember = false;
@@ -43,14 +43,7 @@ impl SimulatedUser<'_> {
                 )
             }
         };
-        let response = match delivery {
-            ResponseDelivery::Redirect(url) => {
-                let url = Url::parse(&url).map_err(Refusal::server_error)?;
-                Parameters::parse(url.fragment().or(url.query()).unwrap_or_default().as_bytes())
-            }
-            ResponseDelivery::FormPost { fields, .. } => fields.into_iter().collect(),
-            ResponseDelivery::Device => Parameters::default(),
-        };
+        let response = delivery.parameters();
         Ok((response.iter().map(|(name, value)| (name.to_owned(), value.into())).collect(), consent))
     }
 

@@ -262,6 +262,8 @@ entity! {
         /// The id of the whitelist entry that gave the approval, or 0 if the user did.
         pub whitelist: i64,
         pub scopes: String,
+        /// The scopes that the user unticked, as a JSON array.
+        pub declined_scopes: String,
         pub created_at: i64,
         pub used_at: i64,
         pub expires_at: i64,

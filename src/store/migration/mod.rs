@@ -5,6 +5,7 @@ mod m0002_generations;
 mod m0003_grant_logins;
 mod m0004_settings_history;
 mod m0005_unaudited_secrets;
+mod m0006_declined_scopes;
 mod m0007_causes;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
@@ -22,6 +23,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0003_grant_logins::Migration),
             Box::new(m0004_settings_history::Migration),
             Box::new(m0005_unaudited_secrets::Migration),
+            Box::new(m0006_declined_scopes::Migration),
             Box::new(m0007_causes::Migration),
         ]
     }

@@ -35,6 +35,8 @@ pub struct Approval {
     /// The whitelist entry that gave the approval. `None` if the user gave it.
     pub whitelist: Option<RecordId>,
     pub scopes: BTreeSet<String>,
+    /// The scopes that the user unticked. The client does not get them, and the user is not asked about them again.
+    pub declined_scopes: BTreeSet<String>,
     pub created_at: Timestamp,
     pub used_at: Timestamp,
     pub expires_at: Timestamp,
@@ -53,6 +55,7 @@ pub(in crate::store) fn to_approval(row: Model) -> Result<Approval> {
         client: RecordBinding::from_columns(row.client, row.client_epoch),
         whitelist: (row.whitelist != NO_WHITELIST).then_some(RecordId(row.whitelist)),
         scopes: serde_json::from_str(&row.scopes)?,
+        declined_scopes: serde_json::from_str(&row.declined_scopes)?,
         created_at: Timestamp(row.created_at),
         used_at: Timestamp(row.used_at),
         expires_at: Timestamp(row.expires_at),
@@ -68,6 +71,7 @@ pub(in crate::store) fn to_row(approval: &Approval) -> Result<ActiveModel> {
         client_epoch: Set(approval.client.epoch.0),
         whitelist: Set(approval.whitelist.map_or(NO_WHITELIST, |id| id.0)),
         scopes: Set(serde_json::to_string(&approval.scopes)?),
+        declined_scopes: Set(serde_json::to_string(&approval.declined_scopes)?),
         created_at: Set(approval.created_at.0),
         used_at: Set(approval.used_at.0),
         expires_at: Set(approval.expires_at.0),
@@ -136,13 +140,14 @@ impl Store {
         Entity::find_by_id(id.0).one(&self.readers).await?.map(to_approval).transpose()
     }
 
-    /// Stores an approval. Its scopes replace those of an earlier approval.
+    /// Stores an approval. Its scopes and its declined scopes replace those of an earlier approval.
     pub async fn upsert_approval(
         &self,
         user: &UserBinding,
         client: RecordBinding,
         whitelist: Option<RecordId>,
         scopes: BTreeSet<String>,
+        declined_scopes: BTreeSet<String>,
         now: Timestamp,
     ) -> Result<ApprovalId> {
         let row = to_row(&Approval {
@@ -151,12 +156,13 @@ impl Store {
             client,
             whitelist,
             scopes,
+            declined_scopes,
             created_at: now,
             used_at: now,
             expires_at: now + APPROVAL_LIFETIME,
         })?;
         let replace = on_duplicate_approval()
-            .update_columns([Column::Scopes, Column::UsedAt, Column::ExpiresAt])
+            .update_columns([Column::Scopes, Column::DeclinedScopes, Column::UsedAt, Column::ExpiresAt])
             .to_owned();
         let mut upsert = Entity::insert(row).on_conflict(replace).into_query();
         upsert.returning_col(Column::Id);

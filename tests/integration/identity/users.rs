@@ -120,7 +120,7 @@ fn everything_that_a_login_stored_is_eventually_swept() {
         .ok();
     let tables = ["tokens", "grants", "sessions", "approvals", "accounts", "parcels", "counters"];
     let rows = || tables.map(|table| server.env.database.number(&format!("SELECT COUNT(*) FROM {table}")));
-    assert_eq!(rows(), [4, 1, 1, 1, 1, 1, 4]);
+    assert_eq!(rows(), [4, 1, 1, 1, 1, 4, 4]);
 
     for (days, left) in [(100, [0, 0, 0, 1, 1, 0, 0]), (300, [0; 7])] {
         server.env.advance_clock(days * 86_400);

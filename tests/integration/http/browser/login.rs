@@ -24,14 +24,14 @@ fn two_tabs_begun_without_a_cookie_finish_in_either_order() {
 fn an_expired_form_starts_again_with_its_request() {
     let server = LoginServer::new();
     let browser = server.browser();
-    let old = browser.open(&LoginServer::url(&[("state", "kept")]));
+    let [old, other] = [(); 2].map(|()| browser.open(&LoginServer::url(&[("state", "kept")])));
     server.env.advance_clock(3600);
     // The second browser has also lost its cookies.
-    for browser in [browser, server.browser()] {
+    for (browser, old, cause) in [(browser, old, "expired"), (server.browser(), other, "cookie")] {
         let again = browser.sign_in(&old, "alice");
         assert_eq!(again.status, 403);
         assert_eq!(again.attributes("#username", "value"), ["alice"]);
-        assert_has(&again.text("[role=alert]"), &["expired"]);
+        assert_has(&again.text("[role=alert]"), &[cause]);
         assert_eq!(
             LoginServer::consent(&browser, browser.sign_in(&again, "alice")).response()["state"],
             "kept"

@@ -155,8 +155,10 @@ fn a_callback_works_once_and_only_in_the_browser_that_began_the_login() {
     victim.open(&LoginServer::url(&CORP));
     let callback = provider.prepare(&browser.open(&LoginServer::url(&CORP)), json!({}));
     victim.open(&callback).assert_error_page(400, "This sign-in has expired");
-    assert!(browser.open(&callback).is_consent());
-    browser.open(&callback).assert_error_page(400, "This sign-in has expired");
+    for _ in 0..2 {
+        assert!(browser.open(&callback).is_consent());
+    }
+    assert_eq!(provider.script().requested_paths.iter().filter(|path| *path == "/token").count(), 1);
 }
 
 #[test]
@@ -168,6 +170,7 @@ fn a_provider_that_fails_fails_only_that_login() {
     slow.assert_error_page(502, FAILED);
     assert_has(&server.log_line(&slow), &["server.limits.outbound_time"]);
 
+    server.env.advance_clock(2);
     server.change_client(json!({"client_name": "Reloaded"}));
     server.tokens(&[]);
     let mut renamed = healthy.clone();
@@ -178,6 +181,8 @@ fn a_provider_that_fails_fails_only_that_login() {
         (renamed, "calls itself"),
     ] {
         provider.script().documents.insert(DISCOVERY, document);
+        // The result of the check that the provider is up is reused for two seconds.
+        server.env.advance_clock(2);
         assert_has(&server.log_line(&browser.open(&LoginServer::url(&CORP))), &["502", reason]);
     }
 

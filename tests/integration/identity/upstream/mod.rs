@@ -2,6 +2,7 @@
 
 mod accounts;
 mod admission;
+mod failures;
 mod login;
 mod private_ca;
 mod products;

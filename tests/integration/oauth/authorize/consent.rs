@@ -39,9 +39,9 @@ fn a_denial_goes_back_to_the_client() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");
     let page = request_scope(&browser, "write");
-    assert_eq!(browser.submit(&page, &[("decision", "deny")]).error(), "access_denied");
     assert_eq!(browser.submit(&page, &[]).status, 400);
     assert_eq!(browser.submit(&page, &[("decision", "yes")]).status, 400);
+    assert_eq!(browser.submit(&page, &[("decision", "deny")]).error(), "access_denied");
     assert!(request_scope(&browser, "write").is_consent());
 }
 

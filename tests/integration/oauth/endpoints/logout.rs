@@ -82,7 +82,7 @@ fn an_unverified_redirect_uri_gets_a_page_and_ends_no_session() {
     ];
     for request in requests {
         let page = log_out(&browser, request);
-        page.assert_error_page(400, "This link does not work");
+        page.assert_error_page(400, "You are still signed in");
         assert_eq!(browser.open(&page.attributes("a.button", "href")[0]).text("h1"), "Sign out?");
     }
     assert!(is_signed_in(&browser));

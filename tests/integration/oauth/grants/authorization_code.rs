@@ -215,7 +215,8 @@ fn an_authorization_request_may_be_posted_even_from_another_site() {
         ("redirect_uri", CALLBACK),
         ("scope", "openid read"),
     ];
-    assert!(server.browser().post("/authorize", &form).is_login());
+    let browser = server.browser();
+    assert!(browser.follow(browser.post("/authorize", &form)).is_login());
     let without_cookies =
         server.browser().with_header("origin", "https://web.example").post("/authorize", &form);
     server.signed_in("alice").follow(without_cookies).code();

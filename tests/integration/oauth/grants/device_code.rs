@@ -87,8 +87,8 @@ fn rfc8628_3_3_the_user_sees_the_code_and_must_always_consent() {
             browser.submit(&consent_page, &[("decision", "allow"), ("remember", "true")]).text("h1"),
             CONNECTED
         );
-        assert_eq!(browser.submit(&consent_page, &[("decision", "deny")]).text("h1"), EXPIRED_LOGIN_TITLE);
-        assert_has(&enter(&browser, user_code).text(".notice"), &["No device is waiting"]);
+        assert_eq!(browser.submit(&consent_page, &[("decision", "deny")]).text("h1"), CONNECTED);
+        assert_has(&enter(&browser, user_code).text(".notice"), &["has been used already"]);
         let tokens = poll(&server, &codes).ok();
         assert_eq!(LoginServer::id_token_claims(&tokens)["sub"], "alice");
         assert_eq!(tokens["scope"], "openid read");
@@ -104,8 +104,11 @@ fn revoking_a_clients_tokens_cancels_its_pending_requests() {
     let consent_page = enter(&browser, text(&codes["user_code"]));
     server.env.run("tokens revoke --client web").success();
     eventually("polling was refused", || poll(&server, &codes).json()["error"] == "invalid_grant");
-    assert_eq!(browser.submit(&consent_page, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
-    assert_has(&enter(&browser, text(&codes["user_code"])).text(".notice"), &["No device is waiting"]);
+    assert_eq!(
+        browser.submit(&consent_page, &[("decision", "allow")]).text("h1"),
+        "The request was cancelled"
+    );
+    assert_has(&enter(&browser, text(&codes["user_code"])).text(".notice"), &["cancelled the request"]);
 }
 
 #[test]
@@ -164,7 +167,7 @@ fn rfc8628_3_5_polling_reports_a_denial_and_expiry() {
     let browser = server.signed_in("alice");
     let consent_page = enter(&browser, text(&ignored["user_code"]));
     server.env.advance_clock(601);
-    assert_eq!(browser.submit(&consent_page, &[("decision", "allow")]).text("h1"), EXPIRED_LOGIN_TITLE);
+    assert_eq!(browser.submit(&consent_page, &[("decision", "allow")]).text("h1"), "The code has expired");
 
     for codes in [ignored, uncollected] {
         poll(&server, &codes).assert_error(400, "expired_token");
@@ -192,13 +195,41 @@ fn rfc8628_5_1_guessing_user_codes_is_throttled() {
 }
 
 #[test]
+fn a_code_that_has_ended_is_explained_and_counts_as_a_wrong_guess() {
+    let server = start_server("server: {limits: {failed_user_codes: 3, failed_password_window: 5m}}");
+    let [used, denied, expired] = [(); 3].map(|()| begin(&server));
+    answer(&server, &used, "allow");
+    answer(&server, &denied, "deny");
+    server.env.advance_clock(601);
+
+    let notice = |codes: &Value| enter(&server.browser(), text(&codes["user_code"])).text(".notice");
+    assert_has(&notice(&used), &["has been used already"]);
+    assert_has(&notice(&denied), &["was denied"]);
+    assert_has(&notice(&expired), &["has expired"]);
+    assert_has(&notice(&used), &["too many wrong codes", "Try again in 5 minutes"]);
+}
+
+#[test]
+fn another_user_learns_only_that_the_code_was_used() {
+    let server = start_server("");
+    let codes = begin(&server);
+    let bobs_browser = server.signed_in("bob");
+    let consent_page = enter(&bobs_browser, text(&codes["user_code"]));
+    answer(&server, &codes, "allow");
+    let page = bobs_browser.submit(&consent_page, &[("decision", "allow")]);
+    assert_eq!(page.text("h1"), "The code has been used already");
+    assert_eq!(page.attributes("a.button", "href"), ["/device"]);
+    assert_eq!(LoginServer::id_token_claims(&poll(&server, &codes).ok())["sub"], "alice");
+}
+
+#[test]
 fn a_user_without_the_clients_role_leaves_the_request_pending_for_another_user() {
     let server = LoginServer::with(json!({"grant_types": [DEVICE_CODE_GRANT], "roles": ["finance"]}), "");
     let browser = server.browser();
     let codes = begin(&server);
     assert_has(
         &browser.sign_in(&enter(&browser, text(&codes["user_code"])), "bob").text("main"),
-        &["not connected", "may not grant"],
+        &["not connected", "may not grant", "the account bob", "Use another account"],
     );
     assert_eq!(answer(&server, &codes, "allow").text("h1"), CONNECTED);
 }

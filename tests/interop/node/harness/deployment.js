@@ -3,6 +3,7 @@ import { randomUUID } from "node:crypto";
 import * as oidc from "openid-client";
 import { startApplication } from "./application.js";
 import { PASSWORD, launchBrowser } from "./browser.js";
+import { startClock } from "./clock.js";
 import { startGrantry } from "./grantry.js";
 import { generateKeys } from "./keys.js";
 import { authorization, discover } from "./relying-party.js";
@@ -19,6 +20,7 @@ export async function deploy(after, server = {}) {
     return service;
   };
   const application = await started(startApplication());
+  const clock = await started(startClock());
   const upstream = await started(startUpstream());
   const outage = await started(startSite((_request, response) => response.writeHead(503).end()));
   // These characters have to be form-encoded for HTTP Basic.
@@ -33,7 +35,7 @@ export async function deploy(after, server = {}) {
         $JWKS: JSON.stringify(keys.jwks),
         $SERVER: JSON.stringify(server),
       },
-      env: { PASSWORD, CLIENT_SECRET: secret, UPSTREAM_SECRET: upstream.secret },
+      env: { PASSWORD, CLIENT_SECRET: secret, UPSTREAM_SECRET: upstream.secret, ...clock.env },
     }),
   );
   upstream.register(`${grantry.url}/login/corp/callback`);
@@ -46,5 +48,5 @@ export async function deploy(after, server = {}) {
       scope: "openid profile email",
       ...parameters,
     });
-  return { application, upstream, grantry, browser, secret, keys, request };
+  return { application, upstream, grantry, browser, clock, secret, keys, request };
 }

@@ -53,6 +53,9 @@ for (const javaScriptEnabled of [true, false]) {
     assert.equal(await heading(page), "Allow Customer portal to use your account?");
     await tabTo(page, /checkbox ".*email/);
     await page.keyboard.press("Space");
+    // A remembered choice would leave the scope unticked for the next test.
+    await tabTo(page, /checkbox "Remember my choice"/);
+    await page.keyboard.press("Space");
     await tabTo(page, /button "Allow"/);
     await enter();
 

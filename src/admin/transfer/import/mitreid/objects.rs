@@ -136,6 +136,7 @@ impl MitreidConverter<'_> {
                         sub,
                         by_whitelist,
                         scopes: BTreeSet::new(),
+                        declined_scopes: BTreeSet::new(),
                         created_at,
                         used_at,
                         expires_at,

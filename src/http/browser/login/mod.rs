@@ -1,16 +1,29 @@
 //! The login page, with the password form and the links to upstream providers.
+//!
+//! - `providers` says which providers the page offers.
+//! - `wrong_password` brings the user back to the page.
+//! - `upstream` sends the user to one of them, and `callback` receives the user back.
+//! - `flow` opens the session, and continues with what the user signed in for.
 
-use std::sync::Arc;
+pub mod callback;
+mod flow;
+pub mod providers;
+mod upstream;
+pub mod wrong_password;
 
-use http::{Method, StatusCode};
+use http::Method;
+use serde_json::{Value, json};
 use warp::reply::Response;
 
 use super::{
-    ACCOUNT_PATH, LOGIN_PATH, LOGOUT_PATH, console, csrf,
-    error::BrowserError,
-    login_flow::{self, has_prompt, start_url},
+    ACCOUNT_PATH, LOGIN_PATH, LOGOUT_PATH,
+    answer::{self, FlowState},
+    consent, console,
+    csrf::{self, FormBinding},
+    error::{BrowserError, wait_minutes},
+    once::{OnceStep, REPEAT_WINDOW},
     request::{BrowserRequest, BrowserResult},
-    session, upstream,
+    session,
 };
 use crate::{
     http::{reply::HttpError, request::Request, route::HandlerResult},
@@ -19,10 +32,11 @@ use crate::{
         upstream::{LOGIN, SELECT_ACCOUNT},
     },
     model::ProviderKind,
-    oauth::{Parameters, Refusal, authorize::AuthorizationRequest},
+    oauth::{Refusal, authorize::AuthorizationRequest},
     pages::{LoginPage, MessagePage, Page, PageLink},
-    registry::RegisteredProvider,
 };
+
+const PASSWORD_FORM: FormBinding<'static> = FormBinding { path: LOGIN_PATH, sub: "", shown: Value::Null };
 
 pub async fn login(request: Request) -> HandlerResult {
     let mut request = BrowserRequest::read_with_own_form(request).await?;
@@ -38,17 +52,21 @@ pub async fn login(request: Request) -> HandlerResult {
 /// Redirects the issuer's own URL, which users do open, to the login page.
 pub async fn redirect_from_root(request: Request) -> HandlerResult {
     let request = BrowserRequest::read(request).await?;
-    Ok(request.redirect(&request.link(LOGIN_PATH, &Parameters::default())))
+    Ok(request.redirect(&request.link_in_language(LOGIN_PATH)))
 }
 
 /// Answers a GET, which is always a standalone login. A user who is signed in goes on to the `next` page, or else
 /// sees who they are signed in as.
 async fn show(request: &BrowserRequest) -> BrowserResult {
-    let providers = allowed_providers(request, None);
+    let providers = providers::allowed(request, None);
     let session_login = request.session_login().await?;
     // `prompt=login` or `select_account` asks to replace the session, so skip the login by header below, which opens no
     // session. The console would still see the old session, and redirect back here.
-    if session_login.is_some() && (has_prompt(request, LOGIN) || has_prompt(request, SELECT_ACCOUNT)) {
+    if session_login.is_some() && (request.has_prompt(LOGIN) || request.has_prompt(SELECT_ACCOUNT)) {
+        return offer_providers(request, None).await;
+    }
+    // A user whom a proxy names can switch accounts too, if there is another way to sign in.
+    if request.has_prompt(SELECT_ACCOUNT) && !providers::selectable(request, None).is_empty() {
         return offer_providers(request, None).await;
     }
 
@@ -71,39 +89,9 @@ async fn show(request: &BrowserRequest) -> BrowserResult {
         kind: "signed-in",
         username: login.user.username,
         link: sign_out_link,
-        account_url: Some(request.link(ACCOUNT_PATH, &Parameters::default())),
+        account_url: Some(request.link_in_language(ACCOUNT_PATH)),
         ..MessagePage::default()
     })))
-}
-
-/// The providers that the authorization request allows. A standalone login allows all, unless `idp` names one.
-fn allowed_providers(
-    request: &BrowserRequest,
-    authorization: Option<&AuthorizationRequest>,
-) -> Vec<Arc<RegisteredProvider>> {
-    if let Some(authorization) = authorization {
-        return authorization.providers.clone();
-    }
-    let mut providers = request.engine().registry.enabled_providers();
-    providers.retain(|provider| request.parameters.all("idp").all(|idp| idp == provider.id));
-    providers
-}
-
-/// The providers that the login page offers. Without local users it omits the password form, unless `local` is the
-/// only allowed provider.
-fn selectable_providers(
-    request: &BrowserRequest,
-    authorization: Option<&AuthorizationRequest>,
-) -> Vec<Arc<RegisteredProvider>> {
-    let mut providers = allowed_providers(request, authorization);
-    let offers_password = providers.len() == 1 || request.engine().registry.users().next().is_some();
-    providers.retain(|provider| match provider.kind {
-        ProviderKind::Local => offers_password,
-        ProviderKind::Oidc => true,
-        // A proxy authenticates these users, so the page has nothing to offer for this kind.
-        ProviderKind::Header => false,
-    });
-    providers
 }
 
 /// Shows the login page. If the only choice is an upstream provider, it redirects there instead.
@@ -111,12 +99,18 @@ pub async fn offer_providers(
     request: &BrowserRequest,
     authorization: Option<&AuthorizationRequest>,
 ) -> BrowserResult {
-    match selectable_providers(request, authorization).as_slice() {
+    match providers::selectable(request, authorization).as_slice() {
         [] => Err(BrowserError::no_provider(Refusal::no_provider(
             "this request allows no identity provider with a login page, and no trusted proxy sent a user",
         ))),
         [only] if only.kind == ProviderKind::Oidc => upstream::begin(request, only, authorization).await,
-        _ => Ok(page(request, authorization, None)),
+        _ if wrong_password::typed_username(request).is_some() => {
+            Ok(page(request, authorization, Some("notice-wrong-password"), None))
+        }
+        _ if consent::carries_choices(request) => {
+            Ok(page(request, authorization, Some("notice-sign-in-again"), None))
+        }
+        _ => Ok(page(request, authorization, None, None)),
     }
 }
 
@@ -124,41 +118,57 @@ fn page(
     request: &BrowserRequest,
     authorization: Option<&AuthorizationRequest>,
     notice: Option<&'static str>,
+    wait_minutes: Option<u64>,
 ) -> Response {
-    let (local, others): (Vec<_>, Vec<_>) = selectable_providers(request, authorization)
+    let (local, others): (Vec<_>, Vec<_>) = providers::selectable(request, authorization)
         .into_iter()
         .partition(|provider| provider.kind == ProviderKind::Local);
     let providers = others.iter().map(|provider| PageLink {
-        url: start_url(request, &request.parameters.with("idp", Some(&provider.id))),
+        url: request.start_url(&request.parameters.with("idp", Some(&provider.id))),
         label: provider.name.clone().unwrap_or_else(|| provider.id.clone()),
     });
-    let typed_username =
-        if request.has_own_form_fields() { request.received.all("username").next() } else { None };
-    let username = typed_username.or_else(|| authorization?.upstream_hints().login_hint);
-    let form = if local.is_empty() { None } else { Some(csrf::protected_form(request, LOGIN_PATH, "")) };
+    let typed_username = if request.has_own_form_fields() {
+        request.received.all("username").next().map(str::to_owned)
+    } else {
+        wrong_password::typed_username(request)
+    };
+    let username = typed_username.as_deref().or_else(|| authorization?.upstream_hints().login_hint);
+    let form = if local.is_empty() { None } else { Some(csrf::protected_form(request, &PASSWORD_FORM)) };
     request.page(&Page::Login(LoginPage {
         client: authorization.map(|authorization| authorization.client.display_name().to_owned()),
         form,
         username: username.unwrap_or_default().to_owned(),
         providers: providers.collect(),
         notice,
+        wait_minutes,
     }))
 }
 
 /// Handles the password form.
 async fn submit(request: &BrowserRequest) -> BrowserResult {
-    let authorization = login_flow::pending_authorization(request).await?;
-    let authorization = authorization.as_ref();
-    let show_again =
-        |notice, error: HttpError| Ok(error.attach_to(page(request, authorization, Some(notice))));
-
-    if let Err(error) = csrf::verify(request, LOGIN_PATH, "") {
-        return show_again("notice-expired", error);
+    let state = flow::state(request).await?;
+    if let Some(FlowState::Answered(answer)) = &state
+        && !answer.is_repeated_by(request)
+    {
+        return Ok(answer::redirect_to_answer(request));
     }
-    if allowed_providers(request, authorization).iter().all(|provider| provider.kind != ProviderKind::Local) {
-        return Err(BrowserError::no_provider(Refusal::no_provider(
+    let authorization = flow::open_authorization(state.as_ref());
+    let show_again = |notice, error: HttpError| {
+        let page = page(request, authorization, Some(notice), wait_minutes(&error.refusal));
+        Ok(error.attach_to(page))
+    };
+
+    if let Err(error) = csrf::verify(request, &PASSWORD_FORM) {
+        return show_again(error.notice(), error.into());
+    }
+    if providers::allowed(request, authorization).iter().all(|provider| provider.kind != ProviderKind::Local)
+    {
+        let error = BrowserError::no_provider(Refusal::no_provider(
             "this request does not allow the provider `local`, so a password cannot be used",
-        )));
+        ));
+        return Err(
+            error.with_link("sign-in-another-way", request.start_url(&request.parameters.with("idp", None)))
+        );
     }
 
     let username = request.received.get("username")?.unwrap_or_default();
@@ -171,15 +181,42 @@ async fn submit(request: &BrowserRequest) -> BrowserResult {
             if let Some(cookie) = directory.known_browser_cookie(known_browser, username) {
                 request.cookies.set_known_browser(cookie);
             }
-            login_flow::complete(request, authorization, login).await
+            let login = open_session_once(request, login).await?;
+            flow::resume(request, state, &login).await
         }
-        // The user gets a working login page again, so the status is 200.
         Err(error @ LoginError::WrongPassword(..)) => {
-            show_again("notice-wrong-password", HttpError { status: StatusCode::OK, refusal: error.into() })
+            let response = match wrong_password::redirect(request, username).await? {
+                Some(redirect) => redirect,
+                None => page(request, authorization, Some("notice-wrong-password"), None),
+            };
+            // The user gets a working login page again, so the status is no error. The refusal is only for the log.
+            Ok(HttpError { status: response.status(), refusal: error.into() }.attach_to(response))
         }
         Err(error @ LoginError::Throttled { .. }) => {
             show_again("notice-throttled", Refusal::from(error).into())
         }
         Err(error) => Err(error.into()),
+    }
+}
+
+/// Opens a session for a user who gave the right password. Both requests of a double click get the same session, so
+/// that signing out ends the grant of either.
+async fn open_session_once(request: &BrowserRequest, mut login: Login) -> Result<Login, BrowserError> {
+    let identity = json!(["session", answer::submission_digest(request), login.user.sub()]);
+    let step = OnceStep::new(request.engine(), identity);
+    if let Some(secret) = step.result_or_claim().await?
+        && let Some(earlier) = flow::rejoin_session(request, secret).await?
+    {
+        return Ok(earlier);
+    }
+    match flow::open_session(request, &mut login).await {
+        Ok(secret) => {
+            step.finish(&secret, REPEAT_WINDOW).await?;
+            Ok(login)
+        }
+        Err(error) => {
+            step.abandon().await;
+            Err(error.into())
+        }
     }
 }
