@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import axe from "axe-core";
 
-const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 375, height: 667 } };
+const SCREENS = { desktop: { width: 1280, height: 800 }, phone: { width: 320, height: 640 } };
 
 /** With SCREENSHOTS set, it also saves pictures under `name`. */
 export async function assertAccessibleAndResponsive(page, name) {

@@ -6,14 +6,11 @@ import { after, test } from "node:test";
 import { assertAccessibleAndResponsive } from "../harness/appearance.js";
 import { PASSWORD } from "../harness/browser.js";
 import { act, click, confirm, deployConsole, enter, filled, go, textOf } from "../harness/console.js";
+import { apiOf, choice, errorBeside, input, open } from "../harness/editor.js";
 import { startGrantry } from "../harness/grantry.js";
 
 const { browser, grantry, post, isActive } = await deployConsole(after);
 const admin = (t, path = "") => enter(t, browser, `${grantry.url}/admin${path}`, "alice");
-const callApi = (page, method, path, data) =>
-  page.request.fetch(grantry.url + path, { method, data, headers: { "x-requested-with": "test" }, failOnStatusCode: true });
-/** Drops the errors that Chromium logs for each request with a 4xx status. */
-const withoutRefusals = (consoleErrors) => consoleErrors.filter((text) => !text.includes("responded with a status of 4"));
 
 async function awaitConfig(state) {
   while ((await (await fetch(`${grantry.url}/readyz`)).json()).config !== state) await new Promise((wake) => setTimeout(wake, 50));
@@ -23,10 +20,11 @@ test("an admin makes a client, finds why it was refused, and revokes its token",
   const { page, consoleErrors } = await admin(t);
   await go(page, "Clients");
   await go(page, "New client");
-  await page.getByLabel("Client ID").fill("reports");
-  await page.getByLabel("Name").fill("Nightly reports");
-  await page.getByLabel("Scopes").fill("invoices");
-  await assertAccessibleAndResponsive(page, "admin-client-new");
+  await input(page, "client_id").fill("reports");
+  await input(page, "client_name").fill("Nightly reports");
+  await choice(page, "grant_types", "authorization_code").uncheck();
+  await choice(page, "grant_types", "client_credentials").check();
+  await choice(page, "scopes", "invoices").check();
   await click(page, "Save");
   await click(page, "Copy");
   const secret = await page.evaluate(() => navigator.clipboard.readText());
@@ -37,7 +35,7 @@ test("an admin makes a client, finds why it was refused, and revokes its token",
   const refused = await post("/token", { ...form, client_id: "billing" });
   await post("/token", { ...form, scope: "email" });
   await go(page, "Go to the client");
-  assert.match(await textOf(page), /Last used\s+just now.*invalid_scope.*client_id=reports.*adopt: true/s);
+  assert.match(await textOf(page), /Last used\s+just now.*invalid_scope.*set SECRET to the client's secret.*client_id=reports.*adopt: true/s);
   await assertAccessibleAndResponsive(page, "admin-client");
 
   await go(page, "Refusals");
@@ -67,41 +65,9 @@ test("an admin makes a client, finds why it was refused, and revokes its token",
   await go(page, "Overview");
   await page.locator("summary").first().click();
   await page.getByText("widens access").first().waitFor();
-  assert.match(await textOf(page), /Tokens issued\s+1\b.*expire.*billing.*in 5 days.*tenant.*healthy.*ES256\s+signing/s);
+  assert.match(await textOf(page), /Tokens issued\s+1\s+in the last 24 hours.*tallest bar: 1.*expire.*billing.*in 5 days.*tenant.*healthy.*ES256\s+signing/s);
   await assertAccessibleAndResponsive(page, "admin-overview");
   assert.deepEqual(consoleErrors, []);
-});
-
-test("a refused form keeps what was typed, and an edit keeps what it does not show", async (t) => {
-  const { page, consoleErrors } = await admin(t, "/clients/new");
-  const errorAt = (label) =>
-    page.locator("[aria-invalid]").and(page.getByLabel(label)).evaluate((control) => control.nextElementSibling.textContent);
-  await page.getByLabel("Client ID").fill("billing");
-  await page.getByLabel("Redirect URIs").fill("https://x.bad.example/cb");
-  await page.getByLabel("Other settings").fill("{");
-  await click(page, "Save");
-  assert.match(await errorAt("Other settings"), /JSON/);
-  await page.getByLabel("Other settings").fill('{"tosUri": "https://a.example/", "grantry": {"claims": {"team": ""}}}');
-  await click(page, "Save");
-  assert.match(await errorAt("Redirect URIs"), /blacklist/);
-  await assertAccessibleAndResponsive(page, "admin-client-refused");
-  await page.getByLabel("Redirect URIs").fill("https://x.example/cb");
-  await click(page, "Save");
-  assert.match(await errorAt("Client ID"), /declared in grantry.yaml:16/);
-  await page.getByLabel("Client ID").fill("typed");
-  await click(page, "Save");
-  await go(page, "Go to the client");
-
-  const stored = async () => (await callApi(page, "GET", new URL(page.url()).pathname.replace("admin", "api"))).json();
-  const before = await stored();
-  await go(page, "Edit");
-  await page.getByLabel("Name").fill("Renamed");
-  await act(page, "Save");
-  assert.deepEqual(await stored(), { ...before, clientName: "Renamed" });
-  assert.deepEqual([before.redirectUris, before.grantry.claims], [["https://x.example/cb"], { team: "" }]);
-  assert.match(await confirm(page, "Delete"), /tokens stop working.*cannot be undone/s);
-  assert.doesNotMatch(await textOf(page), /Renamed/);
-  assert.deepEqual(withoutRefusals(consoleErrors), []);
 });
 
 test("a file's client is read-only, and can be stopped; so can a user", async (t) => {
@@ -110,7 +76,7 @@ test("a file's client is read-only, and can be stopped; so can a user", async (t
   assert.match(await textOf(page), /Declared in grantry.yaml:22/);
   assert.equal(await page.getByText(/^(Edit|Delete)$/).count(), 0);
   await click(page, "Copy as YAML");
-  assert.match(await page.evaluate(() => navigator.clipboard.readText()), /^clients:\n- client_id: planner/);
+  assert.match(await page.evaluate(() => navigator.clipboard.readText()), /^clients:\n- client_id: planner.*secret:\n +env: CLIENT_SECRET/s);
   await confirm(page, "Disable");
   assert.match(await textOf(page), /Travel planner\s+disabled/);
   await assertAccessibleAndResponsive(page, "admin-client-of-file");
@@ -124,84 +90,107 @@ test("a file's client is read-only, and can be stopped; so can a user", async (t
   assert.deepEqual(consoleErrors, []);
 });
 
-async function save(page, section) {
-  if (section !== "Blacklists") return act(page, "Save");
-  await page.getByRole("button", { name: "Save" }).click();
-  return act(page, "Blacklist", page.getByRole("dialog"));
-}
-
-test("scopes, whitelists and blacklists are made, edited and deleted", async (t) => {
+test("each section has a list, and a page for each object", async (t) => {
   const { page, consoleErrors } = await admin(t);
-  for (const [section, noun, label, first, second] of [
-    ["Scopes", "scope", "Name", "orders", "orders:read"],
-    ["Whitelists", "whitelist entry", "Client ID", "billing", "planner"],
-    ["Blacklists", "blacklist entry", "URI", "https://a.example/", "https://b.example/"],
-  ]) {
+  for (const [section, name] of [["Scopes", "invoices"], ["Blacklists", "https://*.bad.example/"]]) {
     await go(page, section);
-    await go(page, `New ${noun}`);
-    await page.getByLabel(label).fill(first);
-    await save(page, section);
     await assertAccessibleAndResponsive(page, `admin-${section.toLowerCase()}`);
-    await go(page, first);
-    await page.getByLabel(label).fill(second);
-    await assertAccessibleAndResponsive(page, `admin-${section.toLowerCase()}-edit`);
-    await save(page, section);
-    await go(page, second);
-    await confirm(page, "Delete");
-    assert.equal(await page.getByRole("link", { name: second }).count(), 0);
+    await go(page, name);
+    assert.match(await textOf(page), /Declared in grantry.yaml:\d+/);
+    await assertAccessibleAndResponsive(page, `admin-${section.toLowerCase()}-of-file`);
   }
-  await go(page, "Scopes");
-  await go(page, "invoices");
-  assert.equal(await page.locator("form").count(), 0);
-  await assertAccessibleAndResponsive(page, "admin-scope-of-file");
   assert.deepEqual(consoleErrors, []);
 });
 
-test("saving an unchanged scope changes nothing", async (t) => {
+test("a client that cannot work is marked in the list", async (t) => {
   const { page } = await admin(t);
-  const stored = async () => (await callApi(page, "GET", "/api/scopes")).json();
-  for (const [value, roles] of [["payroll", ["Payroll Admins"]], ["closed", []]]) {
-    await callApi(page, "POST", "/api/scopes", { value, grantry: { roles, claims: ["cost centre"] } });
-    const before = await stored();
-    await go(page, "Scopes");
-    await go(page, value);
-    await act(page, "Save");
-    assert.deepEqual(await stored(), before);
-  }
+  const api = apiOf(page, grantry.url);
+  const client = (id, more) => api("POST", "/api/config/clients", { client_id: id, token_endpoint_auth_method: "none", ...more });
+  await client("marked-blocked", { redirect_uris: ["https://blocked.example/cb"] });
+  await client("marked-nowhere");
+  await client("marked-ruled", { redirect_uris: ["https://fine.example/cb"] });
+  await api("POST", "/api/config/blacklists", { uri: "https://blocked.example/" });
+  const rules = join(grantry.folder, "config/rules.yaml");
+  await writeFile(rules, `rules: [{name: no-ruled, require: 'client.client_id != "marked-ruled"'}]`);
+  while (!(await textOf(page)).includes("no-ruled")) await open(page, `${grantry.url}/admin/clients?q=marked`);
+
+  const rows = await page.locator("tbody tr").allInnerTexts();
+  assert.match(rows[0], /marked-blocked\s+stopped.*blacklisted/s);
+  assert.match(rows[1], /marked-nowhere\s+1 warning.*no redirect URI/s);
+  assert.match(rows[2], /marked-ruled\s+stopped.*breaks the rule "no-ruled"/s);
+  await assertAccessibleAndResponsive(page, "admin-clients-marked");
+  await go(page, "marked-blocked");
+  await assertAccessibleAndResponsive(page, "admin-client-stopped");
 });
 
-test("a long list is paged, and untrusted values are shown as text", async (t) => {
+test("a long list has a total, and Back returns to the same place in it", async (t) => {
+  const many = await startGrantry({ config: new URL("../fixtures/console-config-bare", import.meta.url), env: { PASSWORD } });
+  t.after(() => many.stop());
+  const clients = Array.from({ length: 2000 }, (_, number) => ({ client_id: `bulk-${1000 + number}`, token_endpoint_auth_method: "none", grant_types: [] }));
+  await writeFile(join(many.folder, "config/clients.yaml"), JSON.stringify({ clients }));
+  const { page, consoleErrors } = await enter(t, browser, `${many.url}/admin/clients`, "alice");
+  while (!(await textOf(page)).includes("1–50 of 2,000")) await open(page, page.url());
+
+  await page.getByRole("searchbox").fill("BULK-2");
+  await page.getByText("1–50 of 1,000").waitFor();
+  await go(page, "Next page");
+  const link = page.getByRole("link", { name: "bulk-2095" });
+  await link.scrollIntoViewIfNeeded();
+  const place = await link.boundingBox();
+  await go(page, "bulk-2095");
+  await page.goBack();
+  await page.getByText("51–100 of 1,000").waitFor();
+  await filled(page);
+  assert.deepEqual(await link.boundingBox(), place);
+  assert.equal(await page.getByRole("searchbox").inputValue(), "BULK-2");
+  assert.deepEqual(consoleErrors, []);
+});
+
+test("untrusted values are shown as text", async (t) => {
   const { page, consoleErrors } = await admin(t);
   const markup = '<img src=x onerror="alert(1)">';
-  for (let number = 0; number < 55; number++) await callApi(page, "POST", "/api/clients", { clientId: `bulk-${number}` });
-  await callApi(page, "POST", "/api/clients", { clientId: markup, clientName: markup, clientDescription: markup });
+  await apiOf(page, grantry.url)("POST", "/api/clients", { clientId: markup, clientName: markup, clientDescription: markup });
   await post("/token", { grant_type: "x", client_id: markup, client_secret: "x" });
   await go(page, "Clients");
-  assert.equal(await page.locator("tbody tr").count(), 50);
-  await click(page, "Show more");
+  await assertAccessibleAndResponsive(page, "admin-clients");
   // The server refuses such a URI, so the test injects one into the response.
-  await page.route(/api\/clients\/\d+$/, async (route) =>
-    route.fulfill({ json: { ...(await (await route.fetch()).json()), clientUri: "javascript:alert(1)" } }),
-  );
+  await page.route(/api\/config\/clients\/\d+$/, async (route) => {
+    const client = await (await route.fetch()).json();
+    await route.fulfill({ json: { ...client, config: { ...client.config, client_uri: "javascript:alert(1)" } } });
+  });
   await go(page, markup);
   assert.equal(await page.getByRole("heading", { level: 1 }).innerText(), markup);
-  assert.match(await textOf(page), /Website\s+javascript:alert/);
+  assert.match(await textOf(page), /client_uri\s+javascript:alert/);
   assert.equal(await page.locator("main img, a[href^=javascript]").count(), 0);
-  await page.goto(`${grantry.url}/admin/clients`);
-  await page.getByRole("searchbox").fill("I");
-  await page.getByText("bulk-1", { exact: true }).waitFor({ state: "detached" });
-  await assertAccessibleAndResponsive(page, "admin-clients");
   assert.deepEqual(consoleErrors, []);
 });
 
-test("the export is downloaded and imported again", async (t) => {
+test("the export is downloaded and imported again, and a failure of either is explained", async (t) => {
   const { page, consoleErrors } = await admin(t, "/data");
-  const [download] = await Promise.all([page.waitForEvent("download"), page.getByRole("link", { name: "Download" }).click()]);
+  const [download] = await Promise.all([page.waitForEvent("download"), click(page, "Download")]);
   await page.getByLabel("Document").setInputFiles(await download.path());
   await click(page, "Import");
   await page.getByRole("heading", { name: "Skipped" }).waitFor();
   await assertAccessibleAndResponsive(page, "admin-data");
   assert.deepEqual(consoleErrors, []);
+
+  await page.getByLabel("Document").setInputFiles({ name: "config.json", mimeType: "application/json", buffer: Buffer.from("clients: []") });
+  await click(page, "Import");
+  assert.equal(await errorBeside(page.getByLabel("Document")), "The document is not valid JSON; the first fault is at line 1, column 1.");
+  await page.context().clearCookies();
+  await click(page, "Download");
+  await page.getByRole("status").getByText("You are no longer signed in").waitFor();
+});
+
+test("on a phone the menu takes one row, and shows the current section", async (t) => {
+  const { page } = await admin(t);
+  await page.setViewportSize({ width: 320, height: 640 });
+  await open(page, `${grantry.url}/admin/audit`);
+  const boxes = await page.locator("nav a").evaluateAll((links) => links.map((link) => link.getBoundingClientRect().top));
+  assert.equal(new Set(boxes).size, 1);
+  const current = await page.locator("nav [aria-current]").boundingBox();
+  assert.ok(current.x >= 0);
+  assert.ok(current.x + current.width <= 320);
 });
 
 test("a reload error shows with its source line", async (t) => {
