@@ -46,6 +46,8 @@ pub struct SecretRow {
     pub field: &'static str,
     /// Where the config file gets the secret from, such as `env BILLING_SECRET`.
     pub source: Option<String>,
+    /// The secret's `version`. It is 1 unless the config sets another.
+    pub version: u32,
     pub expires: Option<Timestamp>,
     /// Whether the secret has left the config files and is accepted only until
     /// `server.reconcile.secret_overlap` ends.
@@ -166,6 +168,7 @@ fn secret_rows<'r>(
             _ => "secret",
         },
         source: credential.source.clone(),
+        version: credential.version.unwrap_or(1),
         expires: credential.valid_until(overlap),
         replaced: credential.replaced_at.is_some(),
         last_used: uses.last_use_of_secret(record.id, credential),

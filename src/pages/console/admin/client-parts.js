@@ -59,7 +59,8 @@ export async function clientParts(client) {
     stopNotice: stopNotice(usage.stop),
     use: card(
       "Use",
-      facts({ "Last used": time(usage.last_used) ?? "never", "Stored tokens": tokens, Secrets: lines([...secrets, ...(canShowSecret ? [showSecretButton(client)] : [])]), "API key": lines(apiKeys) }),
+      facts({ "Last used": time(usage.last_used) ?? "never", "Stored tokens": tokens, Secrets: lines(secrets), "API key": lines(apiKeys) }),
+      canShowSecret && showSecretButton(client),
       note("The JWTs that a client gets for itself are not stored, and not counted here."),
     ),
     refusals: card("Latest refusals", table({ When, Error: error, Reason }, refused, "None of its requests was refused lately.")),

@@ -12,6 +12,12 @@ const SHOWN_AT_FIRST = 5;
 export const revisionName = (hash) => code(hash?.slice(0, 12));
 
 /**
+ * Shortens the id of a commit, and keeps a suffix such as "-dirty".
+ * @param {string} commit
+ */
+const abbreviated = (commit) => commit.replace(/^([0-9a-f]{10})[0-9a-f]{30,}/, "$1");
+
+/**
  * @param {Schemas["PastRevision"]} revision
  * @param {number} index
  */
@@ -23,7 +29,7 @@ function revisionItem({ revision, applied_at: at, applied_by: by, commit, plan }
     revisionName(revision),
     index === 0 && badge("served", "good"),
     h("span", count(summarized.total, "change")),
-    h("span.soft", time(at), ` by ${by}`, commit && [", commit ", code(commit.replace(/^([0-9a-f]{10})[0-9a-f]{30,}/, "$1"))]),
+    h("span.soft", time(at), ` by ${by}`, commit && [", commit ", code(abbreviated(commit))]),
   );
   const details = h("details.revision", summary);
   details.addEventListener("toggle", () => details.append(h("div", changeList(summarized))), { once: true });

@@ -35,7 +35,7 @@ function authentication({ name, origin, config }) {
     return { credentials: [type, parameter("client_assertion", '"$JWT"')], variable: "`JWT` to an assertion that the client has signed (RFC 7523)" };
   }
 
-  let source = "which the card Use can show";
+  let source = "which “Show the newest secret” gives you";
   if (isInFile(origin)) {
     const isGenerated = JSON.stringify(config.secret ?? config.secrets ?? null).includes('"generate":true');
     source = isGenerated ? "which `grantry secret show client` prints" : "from where its config file says";

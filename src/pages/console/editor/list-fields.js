@@ -15,7 +15,7 @@ const SCOPES_WITHOUT_FILTER = 16;
  * @param {FieldOptions} options
  */
 export function listField(label, items, options) {
-  return linesField(label, items, { ...options, rows: Math.min(items.length + 1, 8), placeholder: "One on each line" });
+  return linesField(label, items, { ...options, rows: Math.min(items.length + 2, 8), placeholder: "One on each line" });
 }
 
 /**

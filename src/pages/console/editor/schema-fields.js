@@ -14,13 +14,16 @@ import { checkboxesField, listField, scopesField } from "./list-fields.js";
 /** The keys whose values are names of scopes. */
 const SCOPE_KEYS = ["scopes", "default_scopes", "allowed_scopes"];
 
+/** The grant types that are offered first. */
+const USUAL_GRANT_TYPES = ["authorization_code", "refresh_token", "client_credentials", "urn:ietf:params:oauth:grant-type:device_code"];
+
 /**
  * The names that a key may refer to, if the server knows them all.
  * @param {string} path
  * @param {Declared} declared
  */
 function declaredNamesFor(path, declared) {
-  if (path === "grant_types") return declared.grant_types;
+  if (path === "grant_types") return [...USUAL_GRANT_TYPES, ...declared.grant_types];
   if (path === "identity_providers") return declared.identity_providers;
   if (path === "tokens.format") return declared.token_formats;
   return undefined;
@@ -109,6 +112,8 @@ function fieldFor(key, declared) {
   const choices = names ? new Map(names.map((name) => [name, undefined])) : constantsOf(schema);
   if (choices.size > 0) return enumerationField(label, asText(value), choices, options);
   if (!formOf("string")) return numberField(label, value, options);
+  // Only a duration may be either a number of seconds or text.
+  if (formOf("integer")) return omittingEmpty(textField(label, asText(value), { ...options, placeholder: "Such as 90s, 12h or 30d" }));
   // A one-line input would drop the line breaks.
   const hasLines = path === "description" || asText(value).includes("\n");
   return omittingEmpty(hasLines ? areaField(label, asText(value), { ...options, rows: 2 }) : textField(label, asText(value), options));

@@ -1,6 +1,5 @@
 // The fields for a client's secrets and its API key. A stored secret is written as `{generate: true}` with its version,
 // so the form can keep it without knowing its value.
-import { h } from "../lib/dom.js";
 import { textField } from "../lib/fields.js";
 import { code, prose } from "../lib/format.js";
 import { mappingField, rowsField } from "./compound-fields.js";
@@ -37,8 +36,8 @@ function rowMaker(noun, stored) {
     const isNew = !isMapping(secret);
     if (isNew) lastVersion += 1;
     const version = isNew ? lastVersion : versionOf(secret);
-    const value = textField("Value", "", { placeholder: "Leave it empty to generate one" });
-    const expires = textField("Expires", isNew ? "" : asText(secret.expires), { placeholder: "Never, or a date such as 2030-03-01" });
+    const value = textField("Value", "", { hint: "Leave it empty to have one generated." });
+    const expires = textField("Expires", isNew ? "" : asText(secret.expires), { hint: "A date such as 2030-03-01. Leave it empty for never." });
     const row = mappingField(isNew ? `New ${noun}` : `Stored ${noun}, version ${version}`, isNew ? { value, expires } : { expires }, {});
     const read = () => {
       if (!value.read()) return { generate: true, version, expires: expires.read() ?? undefined };

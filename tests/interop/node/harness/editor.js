@@ -1,8 +1,8 @@
 // Finds the fields of the console's editors, and calls the admin API as the user of a page.
 import { click, filled } from "./console.js";
 
-/** The input for a config key. */
-export const input = (scope, key) => scope.getByLabel(key, { exact: true }).and(scope.locator("input, textarea, select"));
+/** The input for a config key. A nested key of the same name, such as `structured.description`, comes later. */
+export const input = (scope, key) => scope.getByLabel(key, { exact: true }).and(scope.locator("input, textarea, select")).first();
 
 /** The group of inputs for a config key, such as the checkboxes of `scopes`. */
 export const group = (scope, key) => scope.getByRole("group", { name: key, exact: true });

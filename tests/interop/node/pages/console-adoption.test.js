@@ -63,7 +63,7 @@ const setList = (key, lines) => async (page) => {
 
 const addRow = (key, label, values) => async (page) => {
   await click(group(page, key), label);
-  for (const [name, value] of Object.entries(values)) await input(group(page, key), name).last().fill(value);
+  for (const [name, value] of Object.entries(values)) await group(page, key).getByLabel(name, { exact: true }).last().fill(value);
 };
 
 test("a scope with every key", async (t) => {

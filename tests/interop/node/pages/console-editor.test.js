@@ -91,7 +91,7 @@ test("a refused form keeps what was typed, and shows a plain error beside its fi
     [input(page, "default_max_age"), /whole number/, "3600"],
     [input(group(page, "grant_attributes"), "value"), /value is missing/, "laptop"],
     [input(page, "id_lifetime"), /soon/, "5m"],
-    [input(page, "redirect_uris"), /is blacklisted by grantry.yaml:\d+/, "https://x.example/cb"],
+    [input(page, "redirect_uris"), /is blacklisted by the entry .* \(grantry.yaml:\d+\)/, "https://x.example/cb"],
     [input(page, "client_id"), /declared in grantry.yaml:16/, "typed"],
   ];
   for (const [control, error, corrected] of mistakes) {
@@ -224,8 +224,7 @@ test("saving keeps exactly what was not edited", async (t) => {
   await go(page, "Edit");
   const metadata = input(page, "metadata");
   await metadata.fill((await metadata.inputValue()).replace("{", '{"more": 18014398509481985,'));
-  await click(page, "Save");
-  await act(page, "Save", page.getByRole("dialog"));
+  await act(page, "Save");
   const configIn = (text) => text.slice(text.indexOf('"config"'));
   assert.equal(configIn(await storedText()), configIn(before).replace('"float":1.0', '"float":1.0,"more":18014398509481985'));
 

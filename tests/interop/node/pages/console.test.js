@@ -42,12 +42,12 @@ test("an admin makes a client, finds why it was refused, and revokes its token",
   await assertAccessibleAndResponsive(page, "admin-refusals");
   await page.getByRole("searchbox").fill(refused.headers.get("x-request-id"));
   await page.getByText("invalid_scope").waitFor({ state: "detached" });
-  assert.match(await textOf(page), /client "billing" sent a wrong secret\s+Decided by grantry.yaml:16/);
+  assert.match(await textOf(page), /client "billing" sent a wrong secret\s+Decided by grantry.yaml:18/);
 
   await go(page, "Token inspector");
   await page.getByLabel("Token").fill(`Bearer ${token}\n`);
   await click(page, "Inspect");
-  await page.getByText("good", { exact: true }).waitFor();
+  await page.getByText("valid", { exact: true }).waitFor();
   await assertAccessibleAndResponsive(page, "admin-inspector");
   await click(page, "Revoke");
   await assertAccessibleAndResponsive(page, "admin-dialog");
@@ -55,7 +55,7 @@ test("an admin makes a client, finds why it was refused, and revokes its token",
   assert.equal(await isActive(token), true);
   await click(page, "Revoke");
   await click(page.getByRole("dialog"), "Revoke");
-  await page.getByText("The token, or its grant, was revoked.").waitFor();
+  await page.getByText(/revoked by alice/).waitFor();
   assert.equal(await isActive(token), false);
   await assertAccessibleAndResponsive(page, "admin-inspector-revoked");
 
@@ -149,7 +149,7 @@ test("a long list has a total, and Back returns to the same place in it", async 
 test("untrusted values are shown as text", async (t) => {
   const { page, consoleErrors } = await admin(t);
   const markup = '<img src=x onerror="alert(1)">';
-  await apiOf(page, grantry.url)("POST", "/api/clients", { clientId: markup, clientName: markup, clientDescription: markup });
+  await apiOf(page, grantry.url)("POST", "/api/clients", { clientId: markup, generateSecret: true, clientName: markup, clientDescription: markup });
   await post("/token", { grant_type: "x", client_id: markup, client_secret: "x" });
   await go(page, "Clients");
   await assertAccessibleAndResponsive(page, "admin-clients");

@@ -90,7 +90,7 @@ class Run:
         authorization = sample.authorization or self.authorization
         if case.operation.label == "GET /oauth2/token":
             authorization = self.samples.app_token()
-        response = case.call(headers={"Authorization": authorization}, timeout=TIMEOUT)
+        response = case.call(headers={"Authorization": authorization, "If-Match": "*"}, timeout=TIMEOUT)
         status, request = response.status_code, response.request
         self.statuses[status] += 1
         exchange = (

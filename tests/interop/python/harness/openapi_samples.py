@@ -102,18 +102,22 @@ class Samples:
         if not has_target:
             return Sample(body=body)
         created = self._as_admin("POST", collection, json=body)
-        return Sample(target=created.get("id", name), body=body)
+        return Sample(target=created.get("object", created).get("id", name), body=body)
 
     def app_token(self):
         login = {"username": "carol", "password": self.password}
         return self._bearer("app", grant_type="password", scope="openid notes", **login)
 
     def _declaration(self, collection, name):
-        if collection == "/api/whitelist":
+        if collection in ["/api/whitelist", "/api/config/whitelists"]:
             self._as_admin("POST", "/api/clients", json=self._declaration("/api/clients", name))
         return {
             "/api/blacklist": {"uri": f"https://{name}.example.com/"},
             "/api/clients": {"clientId": name, "generateSecret": True, "redirectUris": [CALLBACK]},
+            "/api/config/blacklists": {"uri": f"https://{name}.example.com/"},
+            "/api/config/clients": {"client_id": name, "secret": {"generate": True}},
+            "/api/config/scopes": {"name": name},
+            "/api/config/whitelists": {"client_id": name, "allowed_scopes": ["openid"]},
             "/api/data": {"mitreid-connect-1.3": {"systemScopes": [{"value": name}]}},
             "/api/scopes": {"value": name},
             "/api/whitelist": {"clientId": name, "allowedScopes": ["openid"]},
