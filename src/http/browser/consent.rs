@@ -23,7 +23,7 @@ use crate::{
             with_account_switch,
         },
     },
-    pages::{ConsentPage, Page, PageLink, ScopeLine, language_fallbacks},
+    pages::{ConsentPage, Page, PageLink, ScopeLine},
     policy::redirect_destination,
 };
 
@@ -181,8 +181,8 @@ fn page(
 fn scope_line(request: &BrowserRequest, name: &str, choices: &Choices, language: &str) -> ScopeLine {
     let undeclared = Scope { name: name.to_owned(), ..Scope::default() };
     let scope = request.engine().registry.scope(name).unwrap_or(&undeclared);
-    let languages = [language, request.engine().setup.theme.default_language(), "en"];
-    let in_language = |text: &Option<Localized>| localize(text.as_ref()?, languages);
+    let theme = &request.engine().setup.theme;
+    let in_language = |text: &Option<Localized>| theme.localize(text.as_ref()?, language);
     ScopeLine {
         name: name.to_owned(),
         description: in_language(&scope.description).unwrap_or_else(|| scope.name.clone()),
@@ -208,23 +208,6 @@ fn form_binding<'l>(
     let uri = authorization.recipient.redirect().map(|redirect| &redirect.uri);
     let shown = json!([uri, scopes.iter().any(|name| name == OPENID)]);
     FormBinding { path: CONSENT_PATH, sub: login.user.sub(), shown }
-}
-
-/// The text in the first of `languages` that it has, or else in any language.
-fn localize(text: &Localized, languages: [&str; 3]) -> Option<String> {
-    let translations = match text {
-        Localized::Text(text) => return Some(text.clone()),
-        Localized::ByLanguage(translations) => translations,
-    };
-    for wanted in languages.into_iter().flat_map(language_fallbacks) {
-        for (tag, translation) in translations {
-            // The first fallback is the tag itself, normalised.
-            if language_fallbacks(tag).next().as_ref() == Some(&wanted) {
-                return Some(translation.clone());
-            }
-        }
-    }
-    translations.values().next().cloned()
 }
 
 /// Handles the consent form.
