@@ -121,6 +121,8 @@ pageTest("login-branded", /^Summit Bank/, async (page, t) => {
   const branded = await deploy((stop) => t.after(stop), { pages });
   await page.goto((await branded.request("wiki")).url);
   assert.ok(await page.locator("header img").evaluate((logo) => logo.naturalWidth > 0), "the logo does not load");
+  // On a light page, this yellow is darkened for contrast.
+  await page.emulateMedia({ colorScheme: "dark" });
   const color = await page.getByRole("button").evaluate((node) => globalThis.getComputedStyle(node).backgroundColor);
   assert.equal(color, "rgb(242, 183, 5)");
 });
