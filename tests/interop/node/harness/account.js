@@ -14,13 +14,14 @@ import { authorization, discover } from "./relying-party.js";
 /** Starts a server for one test. Each key of `replace` is a text in the config, and is replaced by its value. */
 export async function deployAccount(test, browser, replace = {}) {
   const application = await startApplication();
+  test.after(() => application.stop());
   const secret = randomUUID();
   const grantry = await startGrantry({
     config: new URL("../fixtures/account-config", import.meta.url),
     replace: { $APPLICATION: application.url, ...replace },
     env: { PASSWORD, CLIENT_SECRET: secret },
   });
-  test.after(() => Promise.all([grantry.stop(), application.stop()]));
+  test.after(() => grantry.stop());
   const callback = `${application.url}/callback`;
   const post = (path, form) => fetch(grantry.url + path, { method: "POST", body: new URLSearchParams(form) });
   const introspect = async (token) => (await post("/introspect", { client_id: "gateway", client_secret: secret, token })).json();
