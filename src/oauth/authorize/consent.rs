@@ -153,7 +153,7 @@ impl AuthorizationRequest {
         }
         Err(match &self.recipient {
             Recipient::Device(pending) => ended_device_request(engine, &pending.user_code, now).await,
-            Recipient::Redirect(_) => stale_request(engine, &self.client),
+            Recipient::Redirect(_) => stale_request(engine, &self.client, "the request was answered already"),
         })
     }
 

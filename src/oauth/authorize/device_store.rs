@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::{
     crypto::Purpose,
-    model::{Digest, Period, RecordId, Timestamp, random},
+    model::{Digest, Period, RecordId, RevocationNote, Timestamp, random},
     oauth::{Engine, ErrorCode, Refusal, Services, USER_DENIED},
     registry::RegisteredClient,
 };
@@ -189,9 +189,18 @@ pub async fn refusal_for_poll(
     let sealed = store.get_transient(device_code_key(engine, device_code), now).await?;
     let polling =
         sealed.map(|sealed| vault.open_json::<PollingState>(Purpose::Device, &sealed)).transpose()?;
-    let Some(polling) = polling.filter(|polling| polling.client == DeviceClient::of(client)) else {
-        return Ok(Refusal::invalid_grant("the device code is unknown, or another client's"));
+    let Some(polling) = polling else {
+        return Ok(Refusal::invalid_grant("the device code is unknown"));
     };
+    let DeviceClient(record_id, epoch) = polling.client;
+    if record_id != client.binding.id.0 {
+        return Ok(Refusal::invalid_grant("the device code is another client's"));
+    }
+    if epoch != client.binding.epoch.0 {
+        let note = store.find_owner_by_id(client.binding.id).await?.and_then(|owner| owner.last_revocation);
+        let statement = format!("all tokens and device codes of client {:?} were revoked", client.client_id);
+        return Ok(Refusal::invalid_grant(RevocationNote::complete(&statement, note.as_ref())));
+    }
     if polling.is_denied {
         return Ok(Refusal::new(ErrorCode::AccessDenied, USER_DENIED));
     }

@@ -113,13 +113,13 @@ pub async fn ended_device_request(engine: &Engine, user_code: &str, now: Timesta
     }
 }
 
-/// The error for a signed or pushed request that has expired or was answered already.
-pub fn stale_request(engine: &Engine, client: &RegisteredClient) -> AuthorizationError {
+/// The error for a signed or pushed request that has expired or was answered already. `reason` tells the log which.
+pub fn stale_request(engine: &Engine, client: &RegisteredClient, reason: &str) -> AuthorizationError {
     let refusal = Refusal::extension(
         request_object::INVALID_REQUEST_URI,
         "the request is unknown, has expired, or was answered already",
     );
-    AuthorizationError::Stale(refusal, initiate_login_url(engine, client))
+    AuthorizationError::Stale(refusal.because(reason), initiate_login_url(engine, client))
 }
 
 /// Finds the effective parameters of a request, from the progress that it carries or else from its query.
@@ -138,7 +138,9 @@ pub async fn resolve(
         Some(RequestProgress { until, source: RequestSource::Device(user_code), .. }) if until <= now => {
             return Err(ended_device_request(engine, &user_code, now).await);
         }
-        Some(progress) if progress.until <= now => return Err(stale_request(engine, client)),
+        Some(progress) if progress.until <= now => {
+            return Err(stale_request(engine, client, "the request expired before the user answered it"));
+        }
         Some(progress) => progress,
         None => RequestProgress::new(
             client,
@@ -161,10 +163,18 @@ pub async fn resolve(
         RequestSource::Pushed(reference) => {
             let stored =
                 pushed_store::find(engine, client, reference, now).await.map_err(AuthorizationError::Page)?;
-            let stored = stored
+            let stale = |reason| Err(stale_request(engine, client, reason));
+            let stored = match stored {
+                None if is_new => {
+                    return stale("this client has no waiting pushed request with this request_uri");
+                }
+                None => return stale("the pushed request was answered already"),
                 // `start_by` limits only the browser's first arrival, not the later steps.
-                .filter(|stored| !is_new || now < stored.start_by)
-                .ok_or_else(|| stale_request(engine, client))?;
+                Some(stored) if is_new && stored.start_by <= now => {
+                    return stale("the request_uri expired before the browser arrived");
+                }
+                Some(stored) => stored,
+            };
             (stored.parameters, stored.was_signed, None)
         }
         RequestSource::Device(user_code) => {

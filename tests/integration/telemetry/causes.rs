@@ -247,3 +247,33 @@ fn a_derived_token_names_what_ended_its_parent() {
         &["was derived from", r#"client "web" is disabled by an emergency stop"#],
     );
 }
+
+#[test]
+fn a_device_code_is_unknown_or_another_clients_or_revoked() {
+    let tv = service("tv", "").replace("client_credentials", &format!("'{DEVICE_CODE_GRANT}'"));
+    let server =
+        LoginServer::with_apis(json!({"grant_types": ["authorization_code", DEVICE_CODE_GRANT]}), &tv);
+    let codes = server.post_as("web", "/device_authorization", &[("scope", "openid")]).ok();
+    let code = text(&codes["device_code"]);
+    let reason_for_poll = |client, code| {
+        let reply =
+            server.post_as(client, "/token", &[("grant_type", DEVICE_CODE_GRANT), ("device_code", code)]);
+        without_times(&server, &stored_refusal(&server, &reply)["reason"])
+    };
+    assert_eq!(reason_for_poll("web", "nothing"), "the device code is unknown");
+    assert_eq!(reason_for_poll("tv", code), "the device code is another client's");
+
+    let admin = Api::admin(&server);
+    admin.send("POST", &format!("{}/revoke-tokens", admin.path_of("/api/clients", "clientId", "web")), "");
+    assert_has(&reason_for_poll("web", code), &[r#"of client "web" were revoked by client "ops" at TIME"#]);
+}
+
+#[test]
+fn a_pushed_request_is_unknown_or_has_expired() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let reason_for = |url: &str| stored_refusal(&server, &server.browser().open(url))["reason"].take();
+    let url = pushed_url(&push_request(&server, &[]));
+    assert_has(text(&reason_for(&format!("{url}x"))), &["has no waiting pushed request"]);
+    server.env.advance_clock(900);
+    assert_eq!(reason_for(&url), "the request_uri expired before the browser arrived");
+}
