@@ -75,12 +75,12 @@ function layOut({ commonKeys, groups }, fields, config) {
  * Refuses to overwrite a key that somebody else has changed since the form showed it. The field then says what is
  * stored, and `shown` is updated, so that saving once more replaces it knowingly.
  * @param {Fields} fields
- * @param {string[]} editedKeys
+ * @param {Config} edits
  * @param {Config} shown
  * @param {Config} latest
  */
-function refuseConflicts(fields, editedKeys, shown, latest) {
-  const conflicts = editedKeys.filter((key) => !isSameJson(shown[key], latest[key]));
+function refuseConflicts(fields, edits, shown, latest) {
+  const conflicts = Object.keys(edits).filter((key) => !isSameJson(latest[key], shown[key]) && !isSameJson(latest[key], edits[key]));
   for (const key of conflicts) {
     const change = latest[key] === undefined ? "removed this key" : `changed this to \`${asText(latest[key])}\``;
     fields[key].showError(`Nothing was saved, because somebody ${change} after you opened the form. Save again to replace it with what you have here.`);
@@ -165,13 +165,12 @@ export async function editor(sectionName, id) {
   /** @param {Config} values */
   const save = async (values) => {
     if (!stored) return planAndSave(section, null, values);
-    const editedKeys = Object.keys(values).filter((key) => !isSameJson(values[key], untouched[key]));
-    if (editedKeys.length === 0) return finish("Nothing was changed.", pathOf(section, stored));
+    const edits = Object.fromEntries(Object.entries(values).filter(([key, value]) => !isSameJson(value, untouched[key])));
+    if (Object.keys(edits).length === 0) return finish("Nothing was changed.", pathOf(section, stored));
 
     const latest = await readObject(section, stored.id);
-    const config = keysOf(section, latest);
-    refuseConflicts(fields, editedKeys, shown, config);
-    return planAndSave(section, latest, { ...config, ...Object.fromEntries(editedKeys.map((key) => [key, values[key]])) });
+    refuseConflicts(fields, edits, shown, keysOf(section, latest));
+    return planAndSave(section, latest, { ...keysOf(section, latest), ...edits });
   };
 
   const cancel = linkButton("Cancel", stored ? pathOf(section, stored) : listPath);

@@ -3,20 +3,22 @@
 import { randomUUID } from "node:crypto";
 import { startApplication } from "./application.js";
 import { PASSWORD, launchBrowser, navigate, newPage, signIn, watch } from "./browser.js";
+import { startClock } from "./clock.js";
 import { startGrantry } from "./grantry.js";
 
 export async function deployConsole(after) {
   const [application, browser, secret] = [await startApplication(), await launchBrowser(), randomUUID()];
+  const clock = await startClock();
   const grantry = await startGrantry({
     config: new URL("../fixtures/console-config", import.meta.url),
     replace: { $APPLICATION: application.url, $SOON: new Date(Date.now() + 5 * 86_400_000).toISOString() },
-    env: { PASSWORD, CLIENT_SECRET: secret },
+    env: { PASSWORD, CLIENT_SECRET: secret, ...clock.env },
   });
-  after(() => Promise.all([browser.close(), grantry.stop(), application.stop()]));
+  after(() => Promise.all([browser.close(), grantry.stop(), application.stop(), clock.stop()]));
   const post = (path, form) => fetch(grantry.url + path, { method: "POST", body: new URLSearchParams(form) });
   const isActive = async (token) =>
     (await (await post("/introspect", { client_id: "billing", client_secret: secret, token })).json()).active;
-  return { application, browser, grantry, secret, post, isActive };
+  return { application, browser, grantry, clock, secret, post, isActive };
 }
 
 export const filled = (page) => page.locator("main:not([aria-busy]) h1").waitFor();

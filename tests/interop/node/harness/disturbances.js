@@ -27,7 +27,7 @@ export const DISTURBANCES = {
     },
   },
   expired: {
-    prepare: ({ world }) => world.clock.advance(FORM_EXPIRY_SECONDS),
+    prepare: ({ form, world }) => world.clock.advance(form.expiresAfter ?? FORM_EXPIRY_SECONDS),
     act: submit,
   },
   secondTab: {
@@ -49,7 +49,10 @@ export const DISTURBANCES = {
   },
 };
 
-const buttonOf = ({ form, page }) => page.getByRole("button", { name: form.button, exact: true });
+function buttonOf({ form, page }) {
+  const scope = form.within ? page.getByRole(form.within) : page;
+  return scope.getByRole("button", { name: form.button, exact: true });
+}
 
 function submit(trial) {
   return settle(trial, () => buttonOf(trial).click());

@@ -55,7 +55,7 @@ test("an admin makes a client, finds why it was refused, and revokes its token",
   assert.equal(await isActive(token), true);
   await click(page, "Revoke");
   await click(page.getByRole("dialog"), "Revoke");
-  await page.getByText(/revoked by alice/).waitFor();
+  await page.getByText(/revoked by user "alice"/).waitFor();
   assert.equal(await isActive(token), false);
   await assertAccessibleAndResponsive(page, "admin-inspector-revoked");
 

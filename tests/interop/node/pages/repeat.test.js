@@ -8,6 +8,8 @@
 // - open(page, world): goes to the form, and returns any `state` that the other functions need.
 // - fill(page, state), if there is anything to fill in.
 // - button: the name of the button that submits the form.
+// - within: the role of the element that has the button, such as "dialog", if the page has another of that name.
+// - expiresAfter: the seconds after which the form no longer works, if that is not an hour.
 // - waitForResult(page), if submitting does not load a page. It is called before the click.
 // - afterSubmit(page, state), if another party has something to do, such as redeeming a code.
 // - count(world, state): a number that grows by one each time that the form has its effect.
@@ -15,11 +17,13 @@
 //   `check(page, world, state)`.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
+import { ACCOUNT_FORMS } from "../forms/account.js";
+import { CONSOLE_FORMS } from "../forms/console.js";
+import { SIGN_IN_FORMS } from "../forms/sign-in.js";
 import { newPage } from "../harness/browser.js";
 import { DISTURBANCES } from "../harness/disturbances.js";
-import { SIGN_IN_FORMS } from "./sign-in-forms.js";
 
-const FORMS = [...SIGN_IN_FORMS];
+const FORMS = [...SIGN_IN_FORMS, ...CONSOLE_FORMS, ...ACCOUNT_FORMS];
 
 const worlds = new Map();
 for (const { deploy } of FORMS) {

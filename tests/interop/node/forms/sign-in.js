@@ -1,9 +1,8 @@
-// The forms of the sign-in pages, as entries for the table of repeat.test.js.
+// The forms of the sign-in pages, as entries for the table of pages/repeat.test.js.
 import assert from "node:assert/strict";
-import { join } from "node:path";
-import { DatabaseSync } from "node:sqlite";
 import * as oidc from "openid-client";
 import { PASSWORD, signIn } from "../harness/browser.js";
+import { countRows } from "../harness/database.js";
 import { deploy } from "../harness/deployment.js";
 import { discover } from "../harness/relying-party.js";
 
@@ -15,14 +14,9 @@ const CONNECTED = /Your device is connected/;
 const SIGNED_OUT = /You are signed out/;
 
 /** The number of rows in a table that have not expired. */
-function countRows({ grantry, clock }, table) {
-  const database = new DatabaseSync(join(grantry.folder, "data/grantry.db"), { readOnly: true, timeout: 5000 });
-  const { rows } = database.prepare(`SELECT count(*) AS rows FROM ${table} WHERE expires_at > ?`).get(clock.now());
-  database.close();
-  return rows;
-}
+const countUnexpired = ({ grantry, clock }, table) => countRows(grantry, `${table} WHERE expires_at > ?`, clock.now());
 
-const countGrants = (world) => countRows(world, "grants");
+const countGrants = (world) => countUnexpired(world, "grants");
 
 /** Redeems the code as the application would, if the browser has arrived there. A second use of a code fails. */
 async function redeemAtApplication(page, state) {
@@ -160,7 +154,7 @@ const signOut = {
   deploy,
   open: (page, world) => openSignedIn(page, world, "/logout"),
   button: "Sign out",
-  count: (world) => -countRows(world, "sessions"),
+  count: (world) => -countUnexpired(world, "sessions"),
   outcomes: {
     back: { says: SIGNED_OUT, effects: 1 },
     reload: { says: SIGNED_OUT, effects: 1 },
