@@ -56,12 +56,10 @@ fn forbidden(description: &str) -> HttpError {
 /// Authenticates the caller, and checks that `access` admits them.
 pub async fn authorize(request: &Request, access: ApiAccess) -> Result<Principal, HttpError> {
     if matches!(access, ApiAccess::Open | ApiAccess::Registration) {
-        // These operations need no session, but a page of one user must still not act for the next.
-        if request.headers.contains_key(EXPECTED_USER_HEADER)
-            && let Some(user) =
-                browser::signed_in_user(request, request.engine().services.clock.now()).await?
-        {
-            check_expected_user(request, &user)?;
+        // These operations need no session, but a page does: only its own user may see the credentials that it gets.
+        if request.headers.contains_key(EXPECTED_USER_HEADER) {
+            let user = browser::signed_in_user(request, request.engine().services.clock.now()).await?;
+            check_expected_user(request, &user.ok_or_else(session_ended)?)?;
         }
         return Ok(Principal::default());
     }
@@ -133,6 +131,12 @@ async fn authenticate(request: &Request, access: ApiAccess) -> Result<Principal,
     }
     check_expected_user(request, &user)?;
     Ok(user_principal(user))
+}
+
+/// The refusal for a page whose user is no longer signed in. Its `code` tells it from that for a wrong bearer token.
+fn session_ended() -> Refusal {
+    let marker = JsonObject::from_iter([("code".to_owned(), "session_ended".into())]);
+    Refusal::new(ErrorCode::NoCredentials, "the page's user is no longer signed in").with_fields(marker)
 }
 
 /// Refuses the request of a page that was made for somebody other than the signed-in `user`. All tabs of a browser

@@ -20,8 +20,7 @@ pub const OFFLINE_ACCESS: &str = "offline_access";
 pub struct Scope {
     /// The name that clients request, such as `invoices:read`.
     pub name: String,
-    /// What the scope allows, as users read it on the consent page. Give text, or text by language as in
-    /// `{en: ..., nl: ...}`.
+    /// What the scope allows, as users read it on the consent page. It is one text, or a text for each language.
     #[serde(default, skip_serializing_if = "is_default")]
     pub description: Option<Localized>,
     /// The name of the icon that is shown beside the scope's `description`.

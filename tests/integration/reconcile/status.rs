@@ -70,6 +70,7 @@ fn git(env: &TestEnv, arguments: &str) -> String {
 }
 
 #[test]
+#[ignore = "needs Git: tests/postgres.sh runs it"]
 fn files_that_differ_from_the_checked_out_commit_are_not_presented_as_that_commit() {
     let env = TestEnv::new(&ops());
     let app = "clients: [{client_id: app, secret: {file: app.secret}, grant_types: [client_credentials]}]";

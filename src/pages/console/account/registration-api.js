@@ -1,5 +1,5 @@
 // The calls of dynamic registration (RFC 7591, RFC 7592), and the credentials that this tab keeps for them.
-import { ApiError, call, send } from "../lib/api.js";
+import { ApiError, SessionEndedError, call, send } from "../lib/api.js";
 import { t } from "../lib/messages.js";
 import { forget, recall, remember } from "../lib/storage.js";
 
@@ -66,7 +66,7 @@ async function withPlainErrors(token, wrongToken, request) {
   try {
     return await request();
   } catch (error) {
-    if (!(error instanceof ApiError)) throw error;
+    if (!(error instanceof ApiError) || error instanceof SessionEndedError) throw error;
     if (error.code === "access_denied") throw new ApiError(t("account-register-closed"), error.status);
     if (error.status === 429) throw new ApiError(t("account-register-too-many"), error.status);
     if (token !== null && (error.status === 401 || error.status === 403)) throw tokenError;

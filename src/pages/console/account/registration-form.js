@@ -158,6 +158,8 @@ export function editRegistrationForm(credentials, options, shown) {
     const { stored } = await read(credentials);
     /** @type {Metadata} */
     const metadata = { ...stored, ...Object.fromEntries(changes) };
+    // Another tab may have made the same changes.
+    if (JSON.stringify(metadata) === JSON.stringify(stored)) return finish(t("account-nothing-to-save"));
     checkUsable(kind, options, metadata);
 
     const impact = impactOf(stored, metadata).map((sentence) => h("p", sentence));

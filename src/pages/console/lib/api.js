@@ -80,6 +80,7 @@ export async function send(method, path, { parameters, query, body, headers, tok
   if (response.ok) return response;
   if (response.status === 401 && !token && path.startsWith("/api/")) throw new SessionEndedError();
   const error = await errorIn(response);
+  if (error.code === "session_ended") throw new SessionEndedError();
   if (error.code === "other_user") return reloadForOtherUser();
   throw error;
 }
