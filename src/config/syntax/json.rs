@@ -10,10 +10,10 @@ use super::{
     yaml,
 };
 
-/// Refuses the values that could not be written to a config file.
-pub fn to_node(value: &Value) -> Result<Node, (String, SyntaxError)> {
+/// Refuses the values that could not be written to a config file. An error comes with the top-level key that it is under.
+pub fn to_node(value: &Value) -> Result<Node, (&str, SyntaxError)> {
     let mut builder = JsonNodeBuilder { node_count: 0, top_level_key: "" };
-    builder.node(value, 0).map_err(|error| (builder.top_level_key.to_owned(), error))
+    builder.node(value, 0).map_err(|error| (builder.top_level_key, error))
 }
 
 struct JsonNodeBuilder<'v> {

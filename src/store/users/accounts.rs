@@ -92,7 +92,7 @@ impl Account {
 
 /// The result of `Store::upsert_account`.
 pub enum AccountUpsert {
-    Stored(Account),
+    Stored(Box<Account>),
     /// The account with this `sub` is linked to another user of the same provider. Nothing was changed.
     LinkedToAnother,
 }
@@ -141,7 +141,7 @@ async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account
     let if_absent = OnConflict::column(account::Column::Sub).do_nothing().to_owned();
     let insert = account::Entity::insert(to_row(&sub, &new)?).on_conflict(if_absent).into_query();
     if transaction.execute(&insert).await?.rows_affected() == 1 {
-        return Ok(AccountUpsert::Stored(new));
+        return Ok(AccountUpsert::Stored(Box::new(new)));
     }
 
     let old = read_for_update(transaction, &sub).await?;
@@ -160,7 +160,7 @@ async fn upsert(transaction: &DatabaseTransaction, sub: String, mut new: Account
     new.disabled = old.disabled;
     new.disabled_by = old.disabled_by;
     update(transaction, &sub, &new).await?;
-    Ok(AccountUpsert::Stored(new))
+    Ok(AccountUpsert::Stored(Box::new(new)))
 }
 
 pub(in crate::store) async fn remove_link(transaction: &DatabaseTransaction, sub: &str) -> Result<()> {

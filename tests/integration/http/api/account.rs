@@ -87,6 +87,11 @@ fn a_request_of_another_users_page_is_refused_and_changes_nothing() {
     }
     assert!(server.token_is_active(&tokens));
 
+    let signed_out = Api::anonymous(&server).with("grantry-expected-user", "alice");
+    let reply = signed_out.send("POST", "/resource", "{}");
+    assert_eq!(reply.status, 401);
+    assert_eq!(reply.json()["code"], "session_ended");
+
     from_page_of("%61lice").delete("/api/applications/web");
     assert!(!server.token_is_active(&tokens));
 }
