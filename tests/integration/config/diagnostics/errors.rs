@@ -72,7 +72,7 @@ fn each_error_is_reported_at_its_location() {
         (client("redirect_uris: ['javascript:alert(1)']"), "4:19", "scheme"),
         (client("redirect_uris: [http://app.example/]"), "4:19", "unencrypted"),
         (client("redirect_uris: [https://*.app.example/]"), "4:19", "wildcard"),
-        (client("redirect_uris: [https://A.Evil.example./x]\nblacklists: [{uri: https://*.evil.example/}]"), "4:19", "blacklisted by main.yaml:5"),
+        (client("redirect_uris: [https://A.Evil.example./x]\nblacklists: [{uri: https://*.evil.example/}]"), "4:19", "blacklisted by the entry \"https://*.evil.example/\" (main.yaml:5)"),
         ("clients: [{client_id: 'p:x', secret: {generate: true}}]\nplugins: [{name: p, library: p, grant_types: [g]}]".into(), "1:23", "are reserved for"),
     ];
 
