@@ -4,7 +4,11 @@ use std::{collections::HashSet, sync::Arc};
 
 use serde_yaml::{Mapping, Value};
 
-use super::{AdminError, AdminResult, clients::client_of, config_entries::secrets};
+use super::{
+    AdminError, AdminResult,
+    clients::client_of,
+    config_entries::{file_clients_blacklisted_by, secrets},
+};
 use crate::{
     config::check_fits_in_file,
     model::{Client, CredentialRole, Declaration, MASK, ObjectKind, Origin, Record, Scope, Whitelist},
@@ -59,6 +63,14 @@ pub fn export_config(registry: &Registry) -> AdminResult<ConfigExport> {
 /// Writes one object as a config file that can be applied as it is. So the file also has the objects that it refers to
 /// and that no file declares. The text never contains a secret.
 pub fn record_as_yaml(registry: &Registry, record: &Record) -> AdminResult<String> {
+    if let Declaration::Blacklist(entry) = &record.declared.declaration
+        && let Some(client) = file_clients_blacklisted_by(registry, entry).first()
+    {
+        return Err(AdminError::Invalid(format!(
+            "a config with this entry would be refused; first remove the redirect URI that it forbids from client {:?} ({})",
+            client.client_id, client.origin
+        )));
+    }
     let mut file = ConfigFileWriter::new(registry);
     file.add_with_dependencies(record)
         .map_err(|omission| AdminError::Invalid(format!("a config file cannot take over {omission}")))?;
@@ -200,6 +212,10 @@ fn to_entry(registry: &Registry, record: &Record) -> Result<Mapping, String> {
             "registered itself; a file would make its URLs trusted, so declare a client of your own",
         ));
     }
+    // In a file, the client would either fail the config, or escape a blacklist entry of the API.
+    if let Some(ban) = registry.client_by_record_id(record.id).and_then(|client| client.ban()) {
+        return Err(omission(&format!("is disabled while {ban}")));
+    }
     let has_secret = declared.credentials_for(CredentialRole::Secret).next().is_some();
     if client_of(record).is_some_and(Client::needs_secret) && !has_secret {
         return Err(omission("has no secret"));
@@ -212,7 +228,7 @@ fn to_entry(registry: &Registry, record: &Record) -> Result<Mapping, String> {
     })?;
     let mut entry: Mapping =
         serde_yaml::to_value(declaration).and_then(serde_yaml::from_value).map_err(unwritable)?;
-    for free_form in ["claims", "jwks", "metadata"] {
+    for free_form in ["claims", "jwks", "metadata", "description", "structured"] {
         entry.get_mut(free_form).into_iter().for_each(escape_templates);
     }
     // A client without the key `scopes` would get the default scopes.

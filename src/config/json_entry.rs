@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use secrecy::ExposeSecret;
 use serde_json::{Value, json};
 
 use super::{
@@ -10,9 +11,11 @@ use super::{
     syntax::{Node, SyntaxError, decode, is_extension_key, json},
 };
 use crate::{
-    model::{CredentialRole, Declaration, ObjectKind},
+    model::{CredentialRole, Declaration, MASK, ObjectKind},
     policy::{Severity, Violation},
 };
+
+const SECRET_REMEDY: &str = "send the secret itself, or {\"generate\": true}";
 
 /// A decoded item.
 pub struct JsonEntry {
@@ -100,7 +103,9 @@ fn locate_error(node: &Node, error: SyntaxError) -> FieldProblem {
         Some(key) => format!("{path}.{key}"),
         None => path,
     };
-    FieldProblem::new(field, &error.message, &error.remedy)
+    // The parser's remedy for a secret lists forms that only a file can use.
+    let remedy = if error.remedy.contains("{env: NAME}") { SECRET_REMEDY } else { &error.remedy };
+    FieldProblem::new(field, &error.message, remedy)
 }
 
 /// Lists the client's secrets, and checks that an API may set them.
@@ -110,12 +115,15 @@ fn secrets_of(entry: &ClientEntry) -> Result<Vec<JsonSecret>, FieldProblem> {
         // With `env` or `file`, an admin could make any secret of the server a client's secret, and then read it.
         if secret.optional || !(secret.is_plain_text() || secret.is_generated()) {
             let cause = "only a config file can use `env`, `file`, `sha256`, `hash` or `optional`";
-            return Err(FieldProblem::new(field, cause, "send the secret itself, or {\"generate\": true}"));
+            return Err(FieldProblem::new(field, cause, SECRET_REMEDY));
         }
         if let Some(violation) = secret.check_inline("secret")
             && violation.severity == Severity::Error
         {
-            return Err(FieldProblem::new(field, &violation.message, "send the secret itself"));
+            return Err(FieldProblem::new(field, &violation.message, SECRET_REMEDY));
+        }
+        if secret.plain_text().is_some_and(|text| text.expose_secret() == MASK) {
+            return Err(FieldProblem::new(field, "this is the mask that hides a secret", SECRET_REMEDY));
         }
         secrets.push(JsonSecret { field, role, secret: secret.clone() });
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::unseal_api_client_secret;
+use super::{UnsealedSecret, unseal_api_client_secrets};
 use crate::{
     admin::AdminResult,
     crypto::Purpose,
@@ -69,13 +69,16 @@ impl Disclosure {
         Ok(Self { is_allowed: true })
     }
 
-    /// Returns the client's secret, if it may be shown. `record` must be one of the records that this value
+    /// Returns the client's newest secret, if it may be shown. One that has not expired is preferred.
+    /// `record` must be one of the records that this value
     /// was made for.
-    pub fn reveal(self, engine: &Engine, record: &Record) -> AdminResult<Option<String>> {
+    pub fn reveal(self, engine: &Engine, record: &Record) -> AdminResult<Option<UnsealedSecret>> {
         if !self.is_allowed {
             return Ok(None);
         }
-        Ok(unseal_api_client_secret(&engine.services.vault, record, CredentialRole::Secret)?)
+        let now = engine.services.clock.now();
+        let secrets = unseal_api_client_secrets(&engine.services.vault, record)?;
+        Ok(secrets.into_iter().min_by_key(|secret| secret.expires.is_some_and(|expires| expires <= now)))
     }
 }
 

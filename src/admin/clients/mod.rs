@@ -16,7 +16,7 @@ pub use by_name::{NamedClientAction, SelfRegistered, edit_by_name, find_by_displ
 use super::{AdminError, AdminResult};
 use crate::{
     crypto::{CryptoError, Purpose, Vault},
-    model::{Client, CredentialRole, Declaration, DeclaredObject, Origin, Record, WordSet},
+    model::{Client, CredentialRole, Declaration, DeclaredObject, Origin, Record, Timestamp, WordSet},
 };
 
 /// Returns the record's declaration if it is a client.
@@ -27,33 +27,37 @@ pub fn client_of(record: &Record) -> Option<&Client> {
     }
 }
 
-/// Unseals a client's secret. It never returns the secret of a client in a file. To put a secret in a
+/// Unseals a client's secrets, newest first. It never returns those of a client in a file. To put a secret in a
 /// response, use a [`disclosure::Disclosure`].
-pub fn unseal_api_client_secret(
-    vault: &Vault,
-    record: &Record,
-    role: CredentialRole,
-) -> Result<Option<String>, CryptoError> {
+pub fn unseal_api_client_secrets(vault: &Vault, record: &Record) -> Result<Vec<UnsealedSecret>, CryptoError> {
+    let mut secrets = Vec::new();
     if record.declared.origin.is_file() {
-        return Ok(None);
+        return Ok(secrets);
     }
-    match record.declared.credentials_for(role).find_map(|credential| credential.sealed.as_deref()) {
-        Some(sealed) => vault.open_unless_digest_only(Purpose::Credential, sealed),
-        None => Ok(None),
+    for credential in record.declared.credentials_for(CredentialRole::Secret) {
+        let Some(sealed) = &credential.sealed else { continue };
+        let value = vault.open_unless_digest_only(Purpose::Credential, sealed)?;
+        secrets.extend(value.map(|value| UnsealedSecret { value, expires: credential.expires }));
     }
+    Ok(secrets)
 }
 
-/// Builds the stored form of `client`, which replaces `old` if that is given. Without a new `secret`, the
-/// client keeps its old one.
+/// A client secret in plain text.
+pub struct UnsealedSecret {
+    pub value: String,
+    pub expires: Option<Timestamp>,
+}
+
+/// Builds the stored form of `client`, which replaces `old` if that is given. A `secret` that the client does not have
+/// yet replaces all its secrets. Otherwise it keeps them.
 pub fn declare_client(
     vault: &Vault,
     client: Client,
     old: Option<&Record>,
     secret: Option<&str>,
 ) -> AdminResult<DeclaredObject> {
-    let old_secret =
-        old.map(|old| unseal_api_client_secret(vault, old, CredentialRole::Secret)).transpose()?.flatten();
-    let new_secret = secret.filter(|secret| Some(*secret) != old_secret.as_deref());
+    let old_secrets = old.map(|old| unseal_api_client_secrets(vault, old)).transpose()?.unwrap_or_default();
+    let new_secret = secret.filter(|secret| old_secrets.iter().all(|old| old.value != *secret));
     let needs_secret = client.needs_secret();
     if !needs_secret
         && new_secret.is_some()
@@ -63,8 +67,12 @@ pub fn declare_client(
             "a client whose authentication method is {method} cannot have a secret"
         )));
     }
+    let secrets_afterwards = match new_secret {
+        Some(secret) => vec![secret],
+        None => old_secrets.iter().map(|old| old.value.as_str()).collect(),
+    };
     if let Some(weakness) =
-        new_secret.or(old_secret.as_deref()).and_then(|secret| client.short_signing_secret_error(secret))
+        secrets_afterwards.iter().find_map(|secret| client.short_signing_secret_error(secret))
     {
         return Err(AdminError::Invalid(weakness));
     }

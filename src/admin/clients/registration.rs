@@ -7,7 +7,7 @@ pub use super::metadata::{Registrant, default_client_scopes, open_grant_types, o
 use super::{
     client_of, declare_client,
     metadata::{apply_metadata, base_client, check_client_limit, check_metadata_size_and_sector},
-    unseal_api_client_secret,
+    unseal_api_client_secrets,
 };
 use crate::{
     admin::{AdminError, AdminResult, RegistryEdit, save, write},
@@ -87,13 +87,11 @@ pub async fn update(
         let old = old.unwrap_or(record);
         let vault = &engine.services.vault;
         let old_client = client_of(old).ok_or(AdminError::not_found(ObjectKind::Client))?;
-        let secret = unseal_api_client_secret(vault, old, CredentialRole::Secret)?;
-        let differs = |key, stored: Option<&str>| {
-            metadata.get(key).is_some_and(|sent| !sent.is_null() && sent.as_str() != stored)
-        };
-        if !metadata.contains_key("client_id")
-            || differs("client_id", Some(&old_client.client_id))
-            || differs("client_secret", secret.as_deref())
+        let secrets = unseal_api_client_secrets(vault, old)?;
+        let sent_secret = metadata.get("client_secret").filter(|sent| !sent.is_null());
+        let sent_id = metadata.get("client_id");
+        if sent_id.is_none_or(|sent| !sent.is_null() && *sent != old_client.client_id)
+            || sent_secret.is_some_and(|sent| secrets.iter().all(|secret| *sent != secret.value))
         {
             return Err(AdminError::Invalid(
                 "client_id must be sent, and neither it nor client_secret can be changed".into(),
@@ -108,8 +106,9 @@ pub async fn update(
             client.token_endpoint_auth_method = None;
         }
         // The new authentication method may need a secret that the client lacks, or a longer one to sign with.
-        has_new_secret = client.needs_secret()
-            && secret.is_none_or(|secret| client.short_signing_secret_error(&secret).is_some());
+        let has_short_secret =
+            secrets.iter().any(|secret| client.short_signing_secret_error(&secret.value).is_some());
+        has_new_secret = client.needs_secret() && (secrets.is_empty() || has_short_secret);
         let secret = has_new_secret.then(|| client.generate_secret());
         declare_client(vault, client, Some(old), secret.as_deref())
     });

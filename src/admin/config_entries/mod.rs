@@ -16,6 +16,7 @@ mod view;
 use std::sync::Arc;
 
 pub use preview::{EditPlan, preview};
+pub(super) use problems::file_clients_blacklisted_by;
 pub use secrets::NewSecret;
 pub use view::{EntryPage, EntryView, etag_of, find_page};
 

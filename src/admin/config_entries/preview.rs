@@ -1,18 +1,22 @@
 //! The dry run of a request: the plan, with its effect on stored tokens.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{
     EntryError, EntryRequest, edits,
-    problems::{self, EntryWarning},
+    problems::{self, EntryWarning, file_clients_blacklisted_by},
 };
 use crate::{
     admin::write::check_without_writing,
     config::FieldProblem,
-    model::{Declaration, ObjectKind},
+    model::{Blacklist, Declaration, WordSet},
     oauth::Engine,
-    reconcile::review::{ReviewedChange, review_edits},
+    policy::Invalidation,
+    reconcile::review::{ProposedEdit, ReviewedChange, review_edits},
+    registry::{RegisteredClient, Registry},
     telemetry::Actor,
 };
 
@@ -47,36 +51,55 @@ pub async fn preview(engine: &Engine, by: &Actor, request: &EntryRequest) -> Res
         if let Some(record) = after.registry.records.named(kind, name) {
             warnings = problems::warnings(after, &after.catalog(), record);
         }
-        if let Declaration::Blacklist(_) = entry.declaration {
-            let blocked = newly_blocked_file_clients(engine, after);
-            restricts |= !blocked.is_empty();
-            warnings.extend(blocked);
-        }
+        let losses = losses_outside_plan(engine, &entry.declaration, &proposed);
+        restricts |= !losses.is_empty();
+        warnings.extend(losses.into_iter().map(EntryWarning::from));
     }
     Ok(EditPlan { total: review.total, changes: review.changes, restricts, warnings })
 }
 
-/// A blacklist entry does not disable a client of the files, so such a client has no change in the plan. Its
-/// blacklisted redirect URIs stop working all the same.
-fn newly_blocked_file_clients(before: &Engine, after: &Engine) -> Vec<EntryWarning> {
-    let mut warnings = Vec::new();
-    for record in before.registry.records.all(ObjectKind::Client) {
-        let origin = &record.declared.origin;
-        let Declaration::Client(client) = &record.declared.declaration else { continue };
-        let is_blocked =
-            |engine: &Engine| engine.registry.bans.ban_reason_for_redirect_uris(client).is_some();
-        if origin.is_file() && is_blocked(after) && !is_blocked(before) {
-            let cause =
-                format!("client {:?} could no longer send users to a redirect URI there", client.client_id);
-            warnings.push(FieldProblem::new("uri", &cause, &format!("it is declared in {origin}")).into());
+/// The access that is lost without any change to the object that loses it, or to a stored token.
+fn losses_outside_plan(
+    engine: &Engine,
+    declaration: &Declaration,
+    edits: &[ProposedEdit],
+) -> Vec<FieldProblem> {
+    let registry = &engine.registry;
+    match (declaration, edits.first()) {
+        (Declaration::Blacklist(entry), _) => blocked_file_clients(registry, entry),
+        (Declaration::Scope(scope), Some(ProposedEdit::Create(_))) if scope.has_roles_or_usage_limit() => {
+            // Until now, the name may have been an undeclared scope, or a value of a structured one.
+            let old_name = registry.scope(&scope.name).map_or(&scope.name, |structured| &structured.name);
+            let has_scope = |scopes: &WordSet| scopes.contains(&scope.name) || scopes.contains(old_name);
+            let Some(client) = registry.clients().find(|client| has_scope(&client.scopes)) else {
+                return Vec::new();
+            };
+            let cause = format!("clients such as {:?} can get this scope already", client.client_id);
+            vec![FieldProblem::new("name", &cause, "its restrictions would apply to them")]
         }
+        (_, Some(ProposedEdit::Replace(old, declared)))
+            if Invalidation::between(&old.declared, declared) == Some(Invalidation::Approvals) =>
+        {
+            let cause =
+                "the client registered itself, and would send users to other hosts than they approved";
+            vec![FieldProblem::new("redirect_uris", cause, "every user would be asked for consent again")]
+        }
+        _ => Vec::new(),
     }
+}
 
-    let unnamed = warnings.len().saturating_sub(MAX_NAMED_CLIENTS);
-    if unnamed > 0 {
-        warnings.truncate(MAX_NAMED_CLIENTS);
-        let message = format!("the same applies to {unnamed} more clients of the files");
-        warnings.push(EntryWarning { field: "uri".into(), message });
+/// A blacklist entry does not disable a client of the files. Its blacklisted redirect URIs stop working all the same.
+fn blocked_file_clients(registry: &Registry, entry: &Blacklist) -> Vec<FieldProblem> {
+    let blocked = file_clients_blacklisted_by(registry, entry);
+    let describe = |client: &&Arc<RegisteredClient>| {
+        let cause = format!("client {:?} could not send users to its redirect URI there", client.client_id);
+        FieldProblem::new("uri", &cause, &format!("it is declared in {}", client.origin))
+    };
+    let mut problems: Vec<_> = blocked.iter().take(MAX_NAMED_CLIENTS).map(describe).collect();
+    if blocked.len() > MAX_NAMED_CLIENTS {
+        let message =
+            format!("the same applies to {} more clients of the files", blocked.len() - MAX_NAMED_CLIENTS);
+        problems.push(FieldProblem { field: "uri".into(), message });
     }
-    warnings
+    problems
 }

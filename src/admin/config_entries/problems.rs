@@ -1,13 +1,16 @@
 //! Finds what is invalid or risky in an object, with the checks and the messages of `grantry check`.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{
     config::{FieldProblem, lint_client, lint_whitelisted_client},
-    model::{CredentialRole, Declaration, Record},
+    model::{Blacklist, CredentialRole, Declaration, DeclaredObject, Origin, Record},
     oauth::Engine,
-    policy::{self, BlacklistPattern, Catalog, Severity, Violation, suggest_or},
+    policy::{self, BanPolicy, BlacklistPattern, Catalog, Severity, Violation, suggest_or},
+    registry::{RegisteredClient, Registry},
 };
 
 /// Something that does not work, or is risky, in one key of an object.
@@ -95,4 +98,18 @@ pub fn warnings(engine: &Engine, catalog: &Catalog<'_>, record: &Record) -> Vec<
         }
     }
     problems.into_iter().map(Into::into).collect()
+}
+
+/// The clients of the files that have a redirect URI which `entry` forbids, ordered by id.
+pub fn file_clients_blacklisted_by<'r>(
+    registry: &'r Registry,
+    entry: &Blacklist,
+) -> Vec<&'r Arc<RegisteredClient>> {
+    let declared =
+        DeclaredObject::new(Declaration::Blacklist(Arc::new(entry.clone())), Vec::new(), Origin::Api);
+    let this_entry = BanPolicy::default().rebuilt_from([&declared]);
+    let mut clients: Vec<_> = registry.clients().filter(|client| client.origin.is_file()).collect();
+    clients.retain(|client| this_entry.ban_reason_for_redirect_uris(client).is_some());
+    clients.sort_by_key(|client| &client.client_id);
+    clients
 }

@@ -21,7 +21,7 @@ use crate::{
 /// The most secrets that a client of an API may have at once.
 const MAX_SECRETS: usize = 10;
 
-/// A secret that a request generated. No later response of this API contains it.
+/// A secret that a request generated. No later response under `/api/config` contains it.
 #[derive(Serialize, JsonSchema)]
 pub struct NewSecret {
     /// Where the request asked for it: `secret`, `secrets[N]` or `api_key`.
@@ -54,8 +54,8 @@ pub(super) fn to_credentials(
             stored.iter().find(|credential| credential.role == *role && credential.version == secret.version);
         let credential = match (secret.plain_text(), kept) {
             (Some(text), _) => {
-                let version = free_version(*role, requested, &credentials);
-                Credential { version, ..vault.seal_credential(*role, text.expose_secret())? }
+                let sealed = vault.seal_credential(*role, text.expose_secret())?;
+                Credential { version: version_for_text(&sealed, requested, &credentials, stored), ..sealed }
             }
             (None, Some(kept)) => kept.clone(),
             (None, None) => {
@@ -71,23 +71,37 @@ pub(super) fn to_credentials(
         credentials.push(Credential { expires: secret.expires, ..credential });
     }
 
-    // The vendors' APIs show one secret, which is the first. It should be the newest.
+    // The newest comes first, because the vendors' APIs show the first secret that has not expired.
     credentials.sort_by_key(|credential| (credential.role, std::cmp::Reverse(credential.version)));
     credentials
         .extend(stored.iter().filter(|credential| credential.role == CredentialRole::Registration).cloned());
     Ok((credentials, new_secrets))
 }
 
-/// The lowest version that no other secret of the request has. A secret in plain text is stored under it.
-fn free_version(role: CredentialRole, requested: &[JsonSecret], assigned: &[Credential]) -> Option<u32> {
-    let generated = requested.iter().filter(|sent| sent.role == role && sent.secret.is_generated());
+/// The version under which a secret in plain text is stored. One that is stored already keeps its version. A new one
+/// comes after all others of the request, so that the highest version is always the newest secret.
+fn version_for_text(
+    secret: &Credential,
+    requested: &[JsonSecret],
+    assigned: &[Credential],
+    stored: &[Credential],
+) -> Option<u32> {
+    let generated = requested.iter().filter(|sent| sent.role == secret.role && sent.secret.is_generated());
     let mut taken: Vec<_> = generated.map(|sent| sent.secret.version).collect();
-    taken.extend(
-        assigned.iter().filter(|credential| credential.role == role).map(|credential| credential.version),
-    );
-    // The first version is stored as `None`.
-    let mut versions = std::iter::once(None).chain((2..=u32::MAX).map(Some));
-    versions.find(|version| !taken.contains(version)).flatten()
+    taken.extend(assigned.iter().filter(|other| other.role == secret.role).map(|other| other.version));
+
+    let stored: Vec<_> = stored.iter().filter(|other| other.role == secret.role).collect();
+    let same = stored.iter().find(|other| other.fingerprint == secret.fingerprint);
+    if let Some(same) = same.filter(|same| !taken.contains(&same.version)) {
+        return same.version;
+    }
+    // A client's only secret is its first version, which is stored as `None`.
+    if requested.iter().filter(|sent| sent.role == secret.role).count() == 1 {
+        return None;
+    }
+    taken.extend(stored.iter().map(|other| other.version));
+    let highest = taken.into_iter().max()?;
+    Some(highest.unwrap_or(1).saturating_add(1))
 }
 
 fn check_credential(

@@ -34,7 +34,10 @@ impl<'v> JsonNodeBuilder<'v> {
             Value::Null => NodeValue::Null { is_blank: false },
             Value::Bool(flag) => scalar(ScalarType::Bool(*flag)),
             Value::Number(number) => scalar(number_type(number, position)?),
-            Value::String(text) => NodeValue::Scalar(text.as_str().into(), ScalarType::Text),
+            Value::String(text) => {
+                check_text(text, position)?;
+                NodeValue::Scalar(text.as_str().into(), ScalarType::Text)
+            }
             Value::Array(items) => NodeValue::List(
                 items.iter().map(|item| self.node(item, depth + 1)).collect::<Result<_, _>>()?,
             ),
@@ -51,6 +54,7 @@ impl<'v> JsonNodeBuilder<'v> {
             self.top_level_key = key;
         }
         let value = self.node(value, depth + 1)?;
+        check_text(key, value.position)?;
         if key == "<<" {
             return Err(SyntaxError::new(
                 value.position,
@@ -60,6 +64,16 @@ impl<'v> JsonNodeBuilder<'v> {
         }
         Ok(MapEntry { key: key.into(), key_position: value.position, value })
     }
+}
+
+/// Refuses the two characters that are line breaks in YAML 1.1 and not in YAML 1.2. The writer of exports follows the
+/// older version, so they would not be read back as they were.
+fn check_text(text: &str, position: Position) -> Result<(), SyntaxError> {
+    if text.contains(['\u{2028}', '\u{2029}']) {
+        let message = "the text has an invisible line or paragraph separator (U+2028 or U+2029)";
+        return Err(SyntaxError::new(position, message, "retype its line breaks"));
+    }
+    Ok(())
 }
 
 /// Refuses a number that a YAML file would read as text.

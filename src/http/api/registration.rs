@@ -320,8 +320,9 @@ fn client_information(call: &ApiCall, record: &Record, token: &str, disclosure: 
         }
     }
     if let Some(secret) = disclosure.reveal(call.engine(), record)? {
-        body["client_secret"] = secret.into();
-        body["client_secret_expires_at"] = 0.into();
+        body["client_secret"] = secret.value.into();
+        // RFC 7591 section 3.2.1: 0 means never.
+        body["client_secret_expires_at"] = secret.expires.map_or(0, |expires| expires.0).into();
     }
 
     let mut response = reply::json(&body);

@@ -34,19 +34,35 @@ impl Plan {
         }
     }
 
-    /// Adds a step for each client outside the files that the new blacklists and rules disable or enable.
+    /// Adds a step for each client that the plan disables or enables. Only a client outside the files can be disabled.
     pub(super) fn add_ban_steps(
         &mut self,
         desired: &DesiredState,
         stored: &RegistryChanges,
         non_file: &NonFileRecords<'_>,
     ) {
-        // A ban can start or end only if the plan changes a blacklist entry, a rule or an identity provider.
-        if self.steps.iter().all(|step| !BanPolicy::KINDS.contains(&step.declared.declaration.key().0)) {
+        let is_adoption = |step: &&PlanStep| step.action == PlanAction::Adopt;
+        let adopted: Vec<_> =
+            self.steps.iter().filter(is_adoption).filter_map(|step| step.before.clone()).collect();
+        let changes_bans =
+            self.steps.iter().any(|step| BanPolicy::KINDS.contains(&step.declared.declaration.key().0));
+        if adopted.is_empty() && !changes_bans {
             return;
         }
         let served = stored.records.iter().filter(|record| record.retirement.is_none());
         let old = BanPolicy::default().rebuilt_from(served.map(|record| &record.declared));
+        for record in &adopted {
+            if let Declaration::Client(client) = &record.declared.declaration
+                && let Some(ban) = old.ban_reason(client, &record.declared.origin)
+            {
+                let step = PlanStep::outside_files(PlanAction::Enable, Some(record), &record.declared);
+                self.steps.push(PlanStep { ban: Some(ban), ..step });
+            }
+        }
+        if !changes_bans {
+            return;
+        }
+
         let declared = desired.objects.iter().map(|object| &object.declared);
         let new = old.rebuilt_from(declared.chain(non_file.values().map(|record| &record.declared)));
         for record in non_file.values() {
@@ -59,14 +75,8 @@ impl Plan {
                 (ban @ Some(_), None) => (PlanAction::Enable, ban),
                 _ => continue,
             };
-            self.steps.push(PlanStep {
-                action,
-                before: Some((*record).clone()),
-                declared: record.declared.clone(),
-                location: None,
-                ban,
-                becomes_structured_scope_value: false,
-            });
+            self.steps
+                .push(PlanStep { ban, ..PlanStep::outside_files(action, Some(record), &record.declared) });
         }
     }
 }

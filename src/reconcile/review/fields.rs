@@ -161,7 +161,11 @@ fn describe_credentials(credentials: &[&Credential], old: &[&Credential]) -> Val
         return Value::Null;
     }
     let describe = |credential: &&Credential| {
-        let source = credential.source.as_ref().map(|source| format!(" from {source}")).unwrap_or_default();
+        let source = match &credential.source {
+            Some(source) => format!(" from {source}"),
+            // The secrets of the APIs have no source, and differ by their versions.
+            None => format!(" version {}", credential.version.unwrap_or(1)),
+        };
         let expiry = credential.expires.map(|expires| format!(" until {expires}")).unwrap_or_default();
         let is_new = !old.is_empty() && old.iter().all(|old| old.fingerprint != credential.fingerprint);
         format!("{MASK}{source}{expiry}{}", if is_new { " (new)" } else { "" })

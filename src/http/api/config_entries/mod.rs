@@ -1,7 +1,8 @@
 //! `/api/config`: reads and writes clients, scopes, whitelists and blacklists in the keys of the config files.
 //!
-//! `sections` describes the four kinds of object, and `errors` has the error format, which names the key at fault.
+//! `sections` describes the four kinds of object, `body` reads a request, and `errors` has the error format, which names the key at fault.
 
+mod body;
 mod errors;
 mod sections;
 
@@ -14,6 +15,7 @@ use serde_json::{Value, json};
 use warp::reply::Response;
 
 use self::{
+    body::UnambiguousJson,
     errors::{ERROR_FORMAT, describe_field},
     sections::{Blacklists, Clients, ConfigSchemas, Scopes, Section, Whitelists},
 };
@@ -192,7 +194,7 @@ async fn delete<S: Section>(call: ApiCall) -> HandlerResult {
 }
 
 async fn read_entry<S: Section>(call: &mut ApiCall) -> Result<JsonEntry, HttpError> {
-    let body: Value = call.read_json_body().await?;
+    let UnambiguousJson(body) = call.read_json_body().await?;
     Ok(JsonEntry::decode(S::KIND, &body).map_err(EntryError::Invalid)?)
 }
 

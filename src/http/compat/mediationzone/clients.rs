@@ -79,7 +79,7 @@ impl ServiceClient {
         Ok(Self {
             client_name: client.display_name().to_owned(),
             client_id: client.client_id.clone(),
-            client_secret: disclosure.reveal(engine, record)?,
+            client_secret: disclosure.reveal(engine, record)?.map(|secret| secret.value),
             scope: client.scopes.iter().map(String::as_str).collect::<Vec<_>>().join(" "),
         })
     }

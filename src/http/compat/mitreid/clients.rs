@@ -75,7 +75,7 @@ impl RestResource for ClientResource {
     ) -> Result<ClientView, AdminError> {
         let client = client_of(record).ok_or(AdminError::not_found(Self::KIND))?.clone();
         if principal.is_admin {
-            let secret = disclosure.reveal(engine, record)?;
+            let secret = disclosure.reveal(engine, record)?.map(|secret| secret.value);
             return Ok(ClientView::ForAdmin(Box::new(ClientBody::from_record(record, client, secret))));
         }
         Ok(ClientView::ForUser(ClientSummary {

@@ -141,7 +141,10 @@ export function localizedField(label, value, options) {
   main.element.append(translations.element);
 
   const read = () => {
-    const rows = translations.read().map(({ language, text }) => [asText(language), asText(text)]);
+    const rows = translations.read().map(({ language, text }) => {
+      if (!language || !text) throw new Error("Give each translation a language and a text, or remove it.");
+      return [asText(language), asText(text)];
+    });
     if (rows.length === 0) return main.read() || undefined;
     if (main.read()) rows.push(["en", main.read()]);
     const byLanguage = Object.fromEntries(rows);

@@ -22,7 +22,17 @@ export const isSameJson = (left, right) => JSON.stringify(left) === JSON.stringi
  * @param {unknown} value
  * @returns {value is Record<string, unknown>}
  */
-export const isMapping = (value) => value instanceof Object && value.constructor === Object;
+export const isMapping = (value) => value instanceof Object && Object.getPrototypeOf(value) === Object.prototype;
+
+/**
+ * The number of keys in all objects of a valid JSON text.
+ * @param {string} text
+ */
+export function countKeys(text) {
+  // Each match is a string, and the colon after it if it is a key.
+  const strings = text.matchAll(/"(?:[^"\\]|\\.)*"(\s*:)?/g);
+  return [...strings].filter(([, colon]) => colon).length;
+}
 
 /**
  * The items of a list. A value that is not a list is its only item, as in a config file.

@@ -4,7 +4,7 @@ import { h } from "../lib/dom.js";
 import { areaField, checkField, selectField, textField } from "../lib/fields.js";
 import { code, prose } from "../lib/format.js";
 import { booleanOrListField, localizedField, mappingField, optionalField, rowsField } from "./compound-fields.js";
-import { asText, isMapping, itemsOf, parseExactly } from "./json.js";
+import { asText, countKeys, isMapping, itemsOf, parseExactly } from "./json.js";
 import { checkboxesField, listField, scopesField } from "./list-fields.js";
 
 /** @import { Child, Field, FieldOptions, JsonSchema, Schemas } from "../../types.js" */
@@ -197,6 +197,8 @@ function jsonField(label, value, options) {
       throw new Error('This is not valid JSON. Put names and text in double quotes, as in `{"team": "billing", "level": 2}`, with no comma after the last value.');
     }
     if (!isMapping(parsed)) throw new Error('Write names and values in braces, as in `{"team": "billing"}`.');
+    // Parsing keeps only the last value of a name.
+    if (countKeys(JSON.stringify(parsed)) < countKeys(field.read())) throw new Error("A name is given twice. Give each name once.");
     return parsed;
   };
   return { ...field, read };

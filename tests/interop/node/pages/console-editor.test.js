@@ -111,6 +111,26 @@ test("a refused form keeps what was typed, and shows a plain error beside its fi
   assert.equal(config.grant_attributes[0].value, "laptop");
 });
 
+test("input that would be dropped or altered is refused", async (t) => {
+  const { page, find } = await admin(t, "/scopes/new");
+  await input(page, "name").fill("translated");
+  await click(page, "Add a language");
+  await input(page, "Text").fill("Lezen");
+  await click(page, "Save");
+  assert.match(await errorBeside(input(page, "description")), /a language and a text/);
+
+  await open(page, `${grantry.url}/admin/clients/new`);
+  await unfold(page);
+  await input(page, "client_id").fill("repeated");
+  await input(page, "metadata").fill('{"team": "a", "team": "b"}');
+  await click(page, "Save");
+  assert.match(await errorBeside(input(page, "metadata")), /given twice/);
+  await input(page, "metadata").fill('{"constructor": "a\\": ", "inner": {"constructor": 1}}');
+  await click(page, "Save");
+  await go(page, "Go to the client");
+  assert.deepEqual((await find("clients", "repeated")).config.metadata, { constructor: 'a": ', inner: { constructor: 1 } });
+});
+
 test("an edit in an older tab changes only its own keys, and a conflict is shown", async (t) => {
   const { page, make } = await admin(t);
   const [first, second, third] = ["a", "b", "c"].map((host) => `https://${host}.example/cb`);

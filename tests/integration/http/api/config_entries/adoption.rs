@@ -80,7 +80,7 @@ fn the_yaml_keeps_numbers_and_text_that_looks_like_something_else() {
         "two\nlines\n",
         "\ttab",
         "\r\n",
-        "\u{85}\u{2028}\u{a0}é😀",
+        "\u{85}\u{a0}é😀",
         "\u{0}\u{1b}\u{feff}",
         "---",
         "<<",
@@ -95,4 +95,34 @@ fn the_yaml_keeps_numbers_and_text_that_looks_like_something_else() {
     let path = create(&api, CLIENTS, service_config("made", keys));
     assert_eq!(api.get(&path)["config"]["metadata"], free_form);
     assert_eq!(adopt(&server, &yaml_path(&path)), ["adopt client 007 []"]);
+}
+
+#[test]
+fn a_description_that_looks_like_a_template_is_adopted_as_it_is() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let path = create(&admin(&server), SCOPES, json!({"name": "odd", "description": {"template": "x"}}));
+    assert_eq!(adopt(&server, &yaml_path(&path)), ["adopt scope odd []"]);
+}
+
+#[test]
+fn there_is_no_yaml_that_would_lift_a_ban_or_fail_the_config() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let api = admin(&server);
+    let client = create(&api, CLIENTS, service_config("made", json!({"redirect_uris": [CALLBACK]})));
+    let yaml_before_ban = api.get(&yaml_path(&client));
+    let entry = create(&api, BLACKLISTS, json!({"uri": "https://web.example/"}));
+    assert_has(
+        &error_description(&api.send("GET", &yaml_path(&client), "")),
+        &["is disabled while", "blacklisted"],
+    );
+    assert_has(
+        &error_description(&api.send("GET", &yaml_path(&entry), "")),
+        &["would be refused", "web.yaml:1"],
+    );
+
+    // A file can still adopt the client, and the plan then says that this enables it.
+    propose_config(&server.env, &[]);
+    server.env.write("next/made.yaml", text(&yaml_before_ban["yaml"]));
+    let plan = server.env.run("plan --config next").success();
+    assert_has(&plan, &["enable client made", "it was disabled because", "1 widens access"]);
 }

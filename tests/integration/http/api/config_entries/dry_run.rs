@@ -109,3 +109,19 @@ fn a_dry_run_generates_no_signing_key_and_a_misspelt_one_does_nothing() {
     api.post(CLIENTS, &client);
     assert_eq!(header_of(&server.token_of("made"))["alg"], "EdDSA");
 }
+
+#[test]
+fn a_plan_warns_of_a_second_blocked_uri_and_of_a_new_restriction_on_a_scope_in_use() {
+    let uris = json!(["https://a.example/cb", "https://b.example/cb"]);
+    let server = LoginServer::with_apis(json!({"redirect_uris": uris}), "");
+    let api = admin(&server);
+    create(&api, BLACKLISTS, json!({"uri": "https://a.example/"}));
+    for (list, body) in [
+        (BLACKLISTS, json!({"uri": "https://b.example/"})),
+        (SCOPES, json!({"name": "payment:large", "roles": ["hr"]})),
+    ] {
+        let plan = api.post(&format!("{list}?dry_run=true"), &body)["plan"].clone();
+        assert_eq!(plan["restricts"], true, "{body}");
+        assert_has(text(&plan["warnings"][0]["message"]), &["\"web\""]);
+    }
+}

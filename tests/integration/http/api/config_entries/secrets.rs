@@ -54,6 +54,8 @@ fn a_secret_that_an_api_may_not_set_is_refused() {
         (json!({"api_key": {"sha256": "0".repeat(64)}}), "api_key", "only a config file"),
         (json!({"api_key": "the-key"}), "api_key", "same API key"),
         (json!({"secret": "${SECRET}"}), "secret", "placeholder"),
+        (json!({"secret": "********"}), "secret", "the mask"),
+        (json!({"secret": ""}), "secret", "is empty; send the secret itself"),
         (json!({"secret": null}), "secret", "has no secret"),
         (json!({"token_endpoint_auth_method": "none"}), "secret", "is public, but has a secret"),
         (json!({"token_endpoint_auth_method": "client_secret_jwt"}), "secret", "32 bytes or more"),
@@ -114,4 +116,49 @@ fn secrets_and_api_keys_survive_an_export() {
     create(&admin(&other), CLIENTS, service_config("holder", json!({"api_key": api_key})));
     let report = admin(&other).post("/api/data", admin(&source).get("/api/data"));
     assert_has(&report["skipped"].to_string(), &["same API key"]);
+}
+
+#[test]
+fn a_typed_secret_is_the_newest_and_the_vendors_api_keeps_a_rotation() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let api = admin(&server);
+    let old = json!({"generate": true, "version": 2, "expires": "2099-01-01T00:00:00Z"});
+    let created = api.post(CLIENTS, service_config("made", json!({"secret": old})));
+    let path = format!("{CLIENTS}/{}", created["object"]["id"]);
+    let written =
+        api.put(&path, edited(&api, &path, json!({"secret": null, "secrets": [old, "typed-secret"]})));
+    let both = json!([old, {"generate": true, "version": 3}]);
+    assert_eq!(written["object"]["config"]["secrets"], both);
+
+    let vendors_path = path.replace("/config", "");
+    let body = api.get(&vendors_path);
+    assert_eq!(body["clientSecret"], "typed-secret");
+    api.put(&vendors_path, merged(body, json!({"clientSecret": created["new_secrets"][0]["value"]})));
+    assert_eq!(api.get(&path)["config"]["secrets"], both);
+
+    let plan = api.put(&format!("{path}?dry_run=true"), edited(&api, &path, json!({"secrets": [old]})));
+    assert_has(&plan["plan"]["changes"][0]["fields"][0]["after"].to_string(), &["version 2"]);
+}
+
+#[test]
+fn a_registration_shows_a_valid_secret_with_its_expiry() {
+    let server = LoginServer::with_apis(json!({}), "server: {registration: {mode: open}}");
+    let api = admin(&server);
+    let registered =
+        Api::anonymous(&server).send("POST", "/register", json!({"redirect_uris": [CALLBACK]})).json();
+    let path = format!("{CLIENTS}/{}", named(&api, CLIENTS, text(&registered["client_id"]))["id"]);
+    let secrets = json!([{"generate": true, "expires": "2099-01-01"}, {"generate": true, "version": 2, "expires": "2020-01-01"}]);
+    api.put(&path, edited(&api, &path, json!({"secret": null, "secrets": secrets})));
+
+    let own = Api::bearer(&server, text(&registered["registration_access_token"]));
+    let read = own.get(text(&registered["registration_client_uri"]));
+    assert_eq!(read["client_secret"], registered["client_secret"]);
+    assert_eq!(read["client_secret_expires_at"], 4_070_908_800_i64);
+    let update = json!({"client_id": read["client_id"], "client_secret": read["client_secret"], "redirect_uris": [CALLBACK]});
+    own.put(text(&registered["registration_client_uri"]), update);
+
+    let moved = edited(&api, &path, json!({"redirect_uris": [CALLBACK, "https://other.example/cb"]}));
+    let plan = api.put(&format!("{path}?dry_run=true"), moved)["plan"].clone();
+    assert_eq!(plan["restricts"], true);
+    assert_has(&plan["warnings"].to_string(), &["asked for consent again"]);
 }

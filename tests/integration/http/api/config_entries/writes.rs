@@ -34,6 +34,7 @@ fn an_error_names_its_key_and_nothing_is_stored() {
         (CLIENTS, client(json!({"tokens": {"id_lifetime": "soon"}})), 400, "tokens.id_lifetime", "soon"),
         (CLIENTS, client(json!({"x-note": "mine"})), 400, "x-note", "not stored"),
         (CLIENTS, client(json!({"app": {"x-note": "mine"}})), 400, "app.x-note", "not stored"),
+        (CLIENTS, client(json!({"description": "a\u{2028}b"})), 400, "description", "U+2028"),
         (CLIENTS, client(json!({"adopt": true})), 400, "adopt", "unknown key"),
         (
             CLIENTS,
@@ -274,4 +275,11 @@ fn the_schema_of_a_section_has_the_keys_of_the_config_schema() {
             assert!(schema["description"].is_string(), "`{key}` has no description");
         }
     }
+}
+
+#[test]
+fn a_key_that_is_given_twice_is_refused() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let reply = admin(&server).send("POST", SCOPES, r#"{"name": "payroll", "roles": ["hr"], "roles": null}"#);
+    assert_has(&error_description(reply.assert_error(400, "invalid_request")), &["`roles` is given twice"]);
 }
