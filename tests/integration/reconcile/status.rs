@@ -108,6 +108,53 @@ fn files_that_differ_from_the_checked_out_commit_are_not_presented_as_that_commi
 }
 
 #[test]
+#[ignore = "needs Git: tests/postgres.sh runs it"]
+fn files_that_git_itself_converts_or_leaves_out_are_not_called_dirty() {
+    let cases = [
+        ("*.yaml text eol=crlf", "checkout config"),
+        ("*.yaml ident", "checkout config"),
+        ("", "sparse-checkout set --no-cone /config/main.yaml"),
+    ];
+    for (attributes, checkout) in cases {
+        let env = TestEnv::new(&ops());
+        env.write(".gitattributes", attributes);
+        env.write("config/other.yaml", format!("# $Id$\n{}", service("other", "")));
+        git(&env, "init --quiet");
+        git(&env, "add config .gitattributes");
+        git(&env, "commit --quiet --message First");
+        env.remove("config/other.yaml");
+        git(&env, checkout);
+
+        let status = Api::admin(&env.serve()).get("/api/status");
+        let unverified = format!("{}-unverified", git(&env, "rev-parse HEAD"));
+        assert_eq!(status["history"][0]["commit"], unverified, "{attributes}");
+    }
+}
+
+#[test]
+fn a_git_that_never_answers_is_ended_and_stops_neither_the_start_nor_a_reload() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let commit = "a".repeat(40);
+    let env = TestEnv::new(&ops());
+    env.write(".git/HEAD", &commit);
+    env.write("bin/git", "#!/bin/sh\necho $$ >> git.pids\nexec sleep 600\n");
+    std::fs::set_permissions(env.path("bin/git"), std::fs::Permissions::from_mode(0o755)).unwrap();
+    let path = format!("{}:/usr/bin:/bin", env.path("bin").display());
+    let env = env.with_env("PATH", &path);
+
+    let server = env.serve();
+    server.reload_after(|| env.write("config/new.yaml", service("new", "")));
+    assert_eq!(
+        Api::admin(&server).get("/api/status")["history"][0]["commit"],
+        format!("{commit}-unverified")
+    );
+    let first = env.read("git.pids").lines().next().unwrap().parse().unwrap();
+    let first = rustix::process::Pid::from_raw(first).unwrap();
+    assert!(rustix::process::test_kill_process(first).is_err());
+}
+
+#[test]
 fn the_commit_comes_from_a_git_sync_worktree_or_from_the_setting() {
     let commit = "c".repeat(40);
     let env = TestEnv::empty();
