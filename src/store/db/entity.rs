@@ -347,7 +347,7 @@ entity! {
         pub actor: String,
         /// The actor's username, if the actor is a user.
         pub actor_name: Option<String>,
-        /// The text that a search looks through.
+        /// The text that a search looks through. It is empty if an earlier version wrote the event.
         pub findable_by: String,
         pub via: String,
         pub through: Option<String>,

@@ -1,6 +1,9 @@
 //! Case-insensitive substring search that works the same on both databases.
 
-use sea_orm::{ColumnTrait, Condition, sea_query::LikeExpr};
+use sea_orm::{
+    ColumnTrait, Condition,
+    sea_query::{Expr, ExprTrait, Func, LikeExpr},
+};
 
 /// Further words of a search are ignored, so that the size of its query is bounded.
 const MAX_WORDS: usize = 30;
@@ -13,7 +16,10 @@ pub(in crate::store) fn search_text<'t>(texts: impl IntoIterator<Item = &'t str>
 
 /// A pattern that matches a `findable_by` value containing `text`. Wildcards in `text` are escaped.
 pub(in crate::store) fn like_containing(text: &str) -> LikeExpr {
-    let plain = search_text([text]);
+    like_containing_verbatim(&search_text([text]))
+}
+
+fn like_containing_verbatim(plain: &str) -> LikeExpr {
     LikeExpr::new(format!("%{}%", plain.replace('!', "!!").replace('%', "!%").replace('_', "!_"))).escape('!')
 }
 
@@ -21,4 +27,17 @@ pub(in crate::store) fn like_containing(text: &str) -> LikeExpr {
 pub(in crate::store) fn contains_each_word(column: impl ColumnTrait, text: &str) -> Condition {
     let words = text.split_whitespace().take(MAX_WORDS);
     words.fold(Condition::all(), |all, word| all.add(column.like(like_containing(word))))
+}
+
+/// Like [`contains_each_word`], for a text that the database has to lowercase. A database that folds only ASCII finds
+/// another capital letter only if the word has it as a capital too.
+pub(in crate::store) fn unfolded_contains_each_word(unfolded: Expr, text: &str) -> Condition {
+    let lowercased = Expr::from(Func::lower(unfolded));
+    text.split_whitespace().take(MAX_WORDS).fold(Condition::all(), |all, word| {
+        let only_ascii_folded = word.to_ascii_lowercase().replace('\0', "\u{fffd}");
+        let patterns = [like_containing(word), like_containing_verbatim(&only_ascii_folded)];
+        all.add(
+            patterns.into_iter().fold(Condition::any(), |any, like| any.add(lowercased.clone().like(like))),
+        )
+    })
 }

@@ -3,7 +3,7 @@
 use sea_orm::{
     ActiveValue::{NotSet, Set},
     ColumnTrait, Condition, ConnectionTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
-    sea_query::Expr,
+    sea_query::{Expr, ExprTrait, Func},
 };
 
 use crate::{
@@ -12,7 +12,7 @@ use crate::{
         ROWS_PER_STATEMENT, Result, Store,
         db::{
             entity::audit_event::{ActiveModel, Column, Entity, Model},
-            search::{contains_each_word, search_text},
+            search::{contains_each_word, search_text, unfolded_contains_each_word},
         },
     },
     telemetry::{Actor, AuditEvent},
@@ -34,7 +34,43 @@ fn involves_user(sub: &str) -> Condition {
     let sub = sub.replace('\0', "\u{fffd}");
     let revokes_all_tokens =
         Condition::all().add(Column::Action.eq("tokens.revoke")).add(Column::Detail.eq("everybody"));
-    Condition::any().add(Column::UserSub.eq(&sub)).add(Column::Actor.eq(&sub)).add(revokes_all_tokens)
+    Condition::any()
+        .add(Column::UserSub.eq(&sub))
+        .add(Column::Actor.eq(&sub))
+        .add(revokes_all_tokens)
+        .add(is_from_earlier_version().add(target_or_detail_names_user(&sub)))
+}
+
+/// Selects the events that a version without the columns `findable_by` and `user_sub` wrote.
+fn is_from_earlier_version() -> Condition {
+    Condition::all().add(Column::FindableBy.eq(""))
+}
+
+/// Selects the events about a user by the places where an earlier version put the `sub`.
+fn target_or_detail_names_user(sub: &str) -> Condition {
+    let target_is_a_user = Condition::any()
+        .add(Column::Action.starts_with("user."))
+        .add(Column::Action.is_in(["tokens.revoke", "secret.import"]).and(Column::Detail.eq("user")))
+        .add(Column::Action.eq("secret.show").and(Column::Detail.eq("password")));
+    let in_target = Condition::all().add(Column::Target.eq(sub)).add(target_is_a_user);
+
+    // The detail of a revoked token ends with the `sub`. `LIKE` cannot test that, because it ignores case on SQLite.
+    let ending = format!(" of {sub}");
+    let detail = || Expr::col(Column::Detail);
+    let start = Func::char_length(detail()).sub(Func::char_length(Expr::val(ending.as_str()))).add(1);
+    let has_ending = Func::cust("substr").arg(detail()).arg(start).eq(ending);
+    Condition::any().add(in_target).add(Column::Action.eq("token.revoke").and(has_ending))
+}
+
+/// Selects the events that contain each word of `text`.
+fn contains_words(text: &str) -> Condition {
+    let columns = Expr::cust(
+        "action || ' ' || target || ' ' || coalesce(detail, '') || ' ' || actor || ' ' || coalesce(through, '') \
+         || ' ' || coalesce(request_id, '') || ' ' || coalesce(ip, '')",
+    );
+    Condition::any()
+        .add(contains_each_word(Column::FindableBy, text))
+        .add(is_from_earlier_version().add(unfolded_contains_each_word(columns, text)))
 }
 
 impl Store {
@@ -56,7 +92,7 @@ impl Store {
         limit: u64,
     ) -> Result<Vec<(i64, AuditEvent)>> {
         let matches_text = filter.text.map(|text| {
-            let has_words = Condition::any().add(contains_each_word(Column::FindableBy, text));
+            let has_words = contains_words(text);
             filter.users_named_by_text.iter().fold(has_words, |any, sub| any.add(involves_user(sub)))
         });
         let condition = Condition::all()

@@ -204,3 +204,25 @@ fn a_commands_event_is_logged_by_one_server_and_swept_after_the_retention() {
     let _sweeper = env.serve();
     eventually("the old ones were swept", || audit_actions(&env) == ["client.enable"]);
 }
+
+#[test]
+fn the_events_that_an_earlier_version_writes_are_found_by_text_and_by_user() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let events = [
+        ("user.disable", "Émile", ""),
+        ("client.disable", "Émile", ""),
+        ("token.revoke", "web", "access token 7 of Émile"),
+        ("token.revoke", "web", "access token 8 of ÉMILE"),
+    ];
+    for (action, target, detail) in events {
+        server.env.database.execute(&format!(
+            "INSERT INTO audit_events (at, action, target, detail, actor, via, logged) \
+             VALUES ({}, '{action}', '{target}', '{detail}', 'root', 'cli', true)",
+            server.env.now()
+        ));
+    }
+
+    let admin = Api::admin(&server);
+    assert_eq!(actions(&admin, &encoded(&[("q", "Disab Émile")])), ["user.disable", "client.disable"]);
+    assert_eq!(actions(&admin, &encoded(&[("user", "Émile")])), ["user.disable", "token.revoke"]);
+}
