@@ -177,11 +177,6 @@ pub async fn edit_grant(
                 // user guess it.
                 Some(attribute) if value == if attribute.sensitive { MASK } else { &attribute.value } => {}
                 Some(attribute) if attribute.readonly => return refuse("is read-only"),
-                Some(attribute) if attribute.sensitive && looks_like_edited_mask(value) => {
-                    return refuse(
-                        "looks like its mask; send the whole new value, or leave the attribute out",
-                    );
-                }
                 Some(_) if value.chars().count() > GrantAttribute::MAX_LENGTH => {
                     return refuse("is longer than 256 characters");
                 }
@@ -199,11 +194,6 @@ pub async fn edit_grant(
         }
     }
     Err(StoreError::Conflict.into())
-}
-
-/// Whether `value` is what remains of the mask after somebody typed in it or deleted a part, as in `*******5`.
-fn looks_like_edited_mask(value: &str) -> bool {
-    value.contains("***") || value == "**" || value == "*"
 }
 
 /// Finds the user's grant that contains the token `id`, which must be of one of `kinds`.

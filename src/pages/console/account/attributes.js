@@ -16,8 +16,8 @@ import { keyed } from "./live-list.js";
 /** @typedef {Field<string | null>} AttributeField It reads the new value, or null if the attribute is unchanged. */
 
 const MAX_LENGTH = 256;
-/** What remains of a mask after somebody typed in it. The server refuses it too. */
-const EDITED_MASK = /\*{3}|^\*+$/;
+/** What remains of a mask after somebody typed at its end. */
+const EDITED_MASK = /^\*{5}/;
 
 /**
  * The forms that have unsaved input, by the id of their grant. They are kept when the list is drawn again.

@@ -97,7 +97,7 @@ fn a_request_of_another_users_page_is_refused_and_changes_nothing() {
 }
 
 #[test]
-fn the_mask_of_a_sensitive_attribute_is_never_stored_even_after_an_edit() {
+fn only_the_exact_mask_leaves_a_sensitive_attribute_unchanged() {
     let attributes = json!([{"name": "pin", "value": "1234", "sensitive": true}]);
     let server = LoginServer::with(json!({"grant_attributes": attributes}), "");
     server.tokens(&[]);
@@ -112,13 +112,12 @@ fn the_mask_of_a_sensitive_attribute_is_never_stored_even_after_an_edit() {
         .to_owned()
     };
 
-    for edited in ["*******5", "********5", "5********", "***5***", "**"] {
-        assert_has(&set_pin(edited).assert_error(400, "Error").body, &["looks like its mask"]);
-    }
     set_pin("********").ok();
     assert_eq!(stored_pin(), "1234");
-    set_pin("5*6").ok();
-    assert_eq!(stored_pin(), "5*6");
+    for value in ["p***word", "4111********1111", "*"] {
+        set_pin(value).ok();
+        assert_eq!(stored_pin(), value);
+    }
 }
 
 #[test]

@@ -38,8 +38,8 @@ test("a sensitive attribute is typed anew, and its mask is never sent", async (t
   await pin.fill("*******5");
   await click(page, "Save");
   await page.getByText("This looks like the asterisks").waitFor();
-  await pin.fill("1235");
-  assert.deepEqual(await save(page), [{ name: "pin", value: "1235" }]);
+  await pin.fill("4111********1111");
+  assert.deepEqual(await save(page), [{ name: "pin", value: "4111********1111" }]);
 });
 
 test("saving from an older tab keeps what another tab changed", async (t) => {
