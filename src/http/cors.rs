@@ -74,7 +74,7 @@ impl AllowedOrigin {
         headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, self.header_value);
         headers.insert(
             header::ACCESS_CONTROL_EXPOSE_HEADERS,
-            HeaderValue::from_static("dpop-nonce, retry-after, www-authenticate, x-request-id"),
+            HeaderValue::from_static("dpop-nonce, retry-after, sunset, www-authenticate, x-request-id"),
         );
 
         // The route table answers a preflight request with `Allow`, which lists the path's methods.

@@ -328,7 +328,7 @@ fn rfc9449_8_and_9_nonces_are_issued_are_required_and_expire() {
     with(nonce).assert_error(400, "use_dpop_nonce");
     with(next.header("dpop-nonce")).ok();
     let from_page = post_as_web(&server, "/token").header("origin", "https://web.example").reply();
-    assert_has(from_page.header("access-control-expose-headers"), &["dpop-nonce"]);
+    assert_has(from_page.header("access-control-expose-headers"), &["dpop-nonce", "sunset"]);
 }
 
 #[test]
