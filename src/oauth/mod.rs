@@ -40,7 +40,8 @@ pub use quota::Quota;
 pub use refusal::{ErrorCode, Refusal, USER_DENIED};
 pub use services::{Services, Setup};
 pub use tokens::lineage::ancestors_are_valid;
-pub use tokens::validate::{TokenUse, refresh_expiry, scopes_under_plan, validate};
+pub use tokens::record::refresh_expiry;
+pub use tokens::validate::{TokenUse, scopes_under_plan, validate};
 
 use crate::{
     config::ServerSettings,

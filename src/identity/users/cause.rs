@@ -27,6 +27,31 @@ impl UserDirectory<'_> {
         sub: &str,
         epoch: Option<Epoch>,
     ) -> Result<Option<RefusalCause>, StoreError> {
+        if let Some(reason) = self.describe_removal_or_revocation(sub, epoch).await? {
+            return Ok(Some(reason.into()));
+        }
+        Ok(match find_stored_user(self.store, sub).await? {
+            None => None,
+            Some(StoredUser::Account(account)) => account_user_or_cause(self.registry, sub, &account).err(),
+            // This replica's registry may not have the stop yet.
+            Some(StoredUser::Local(owner)) if owner.record.disabled => {
+                let user = describe_user(username_in(&owner.record), sub);
+                let stop = describe_emergency_stop(owner.record.disabled_by.as_deref());
+                Some(format!("user {user} {stop}").into())
+            }
+            Some(StoredUser::Local(_)) => self
+                .registry
+                .local_user_by_sub(sub)
+                .and_then(|local| why_local_user_is_disabled(self.registry, local)),
+        })
+    }
+
+    /// The permanent causes among those of [`Self::why_unusable`].
+    pub async fn describe_removal_or_revocation(
+        &self,
+        sub: &str,
+        epoch: Option<Epoch>,
+    ) -> Result<Option<String>, StoreError> {
         let is_outdated = |current: Epoch| epoch.is_some_and(|epoch| epoch != current);
         let removal = self.store.find_removal(ObjectKind::User, sub).await?;
         let removed = |user: &str| match &removal {
@@ -38,31 +63,23 @@ impl UserDirectory<'_> {
         };
 
         Ok(match find_stored_user(self.store, sub).await? {
-            None => Some(removed(&format!("{sub:?}")).into()),
+            None => Some(removed(&format!("{sub:?}"))),
             Some(StoredUser::Account(account)) if is_outdated(account.epoch) => {
                 let user = describe_user(&readable_name_of_account(self.registry, sub, &account), sub);
-                Some(revoked(&user, account.last_revocation.as_ref()).into())
+                Some(revoked(&user, account.last_revocation.as_ref()))
             }
-            Some(StoredUser::Account(account)) => account_user_or_cause(self.registry, sub, &account).err(),
+            Some(StoredUser::Account(_)) => None,
             Some(StoredUser::Local(owner)) => {
                 let StoredOwner { record, last_revocation } = *owner;
                 let user = describe_user(username_in(&record), sub);
                 if record.retirement.is_some() {
-                    Some(removed(&user).into())
+                    Some(removed(&user))
                 } else if is_outdated(record.epoch) && last_revocation.is_none() && removal.is_some() {
-                    Some(format!("{}, and was then declared as a new user", removed(&user)).into())
+                    Some(format!("{}, and was then declared as a new user", removed(&user)))
                 } else if is_outdated(record.epoch) {
-                    Some(revoked(&user, last_revocation.as_ref()).into())
-                } else if record.disabled {
-                    // This replica's registry may not have the stop yet.
-                    Some(
-                        format!("user {user} {}", describe_emergency_stop(record.disabled_by.as_deref()))
-                            .into(),
-                    )
+                    Some(revoked(&user, last_revocation.as_ref()))
                 } else {
-                    self.registry
-                        .local_user_by_sub(sub)
-                        .and_then(|local| why_local_user_is_disabled(self.registry, local))
+                    None
                 }
             }
         })

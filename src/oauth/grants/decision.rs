@@ -5,7 +5,7 @@ use crate::{
     model::{Digest, GrantAttribute, GrantTerms, JsonObject, OFFLINE_ACCESS, Timestamp, TokenKind},
     oauth::{
         Engine, Refusal,
-        tokens::validate::{ValidToken, refresh_expiry},
+        tokens::{record::refresh_expiry, validate::ValidToken},
     },
     store::{ApprovalId, GrantId, TokenId, TokenToConsume},
 };

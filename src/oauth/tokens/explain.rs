@@ -5,17 +5,26 @@
 
 use super::{
     InvalidReason,
-    record::{TokenRecord, client_of_rowless_token, epoch_in, find_record, missing_plugin},
+    record::{TokenRecord, client_of_rowless_token, epoch_in, find_record, missing_plugin, refresh_expiry},
 };
 use crate::{
     crypto::unverified_claims,
     identity::password_has_changed,
-    model::{ObjectKind, RefusalCause, RevocationNote, Timestamp, describe_emergency_stop},
+    model::{ObjectKind, RefusalCause, RevocationNote, Timestamp, TokenKind, describe_emergency_stop},
     oauth::{Engine, claims::user_access},
     store::{RecordBinding, RevocationStatus, StoreError, StoredGrant, StoredOwner},
 };
 
 type Explanation = Result<Option<RefusalCause>, StoreError>;
+
+/// Which causes a search looks for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Causes {
+    /// A revocation or a removal.
+    Permanent,
+    /// An emergency stop, a grant that is switched off, or the config.
+    Reversible,
+}
 
 /// Replaces a general reason with the cause that holds. It keeps the general one if that cause has just ended.
 pub async fn explain(
@@ -28,10 +37,7 @@ pub async fn explain(
         return Ok(reason);
     }
     let cause = match find_record(engine, token).await? {
-        Ok(record) => match why_ended(engine, &record, now).await? {
-            Some(cause) => Some(cause),
-            None => why_ancestor_ended(engine, record.grant, now).await?,
-        },
+        Ok(record) => find_cause(engine, &record, now).await?,
         // The token is a JWT without a row, whose signature is correct and whose epoch no client has.
         Err(InvalidReason::ClientEnded(client_id)) => {
             Some(why_epoch_is_unknown(engine, &client_id, token).await?.into())
@@ -41,15 +47,63 @@ pub async fn explain(
     Ok(cause.map_or(reason, |cause| InvalidReason::Caused(Box::new(cause))))
 }
 
-/// What has ended this token, apart from its expiry and its ancestors.
-async fn why_ended(engine: &Engine, record: &TokenRecord, now: Timestamp) -> Explanation {
-    if record.status == RevocationStatus::Revoked {
-        return Ok(Some(describe_revocation(engine, record).await?.into()));
-    }
-    if let Some(cause) = why_client_ended(engine, record.client, &record.claims.client_id, now).await? {
+async fn find_cause(engine: &Engine, record: &TokenRecord, now: Timestamp) -> Explanation {
+    if let Some(cause) = why_ended(engine, record, Causes::Permanent, now).await? {
         return Ok(Some(cause));
     }
+    if let Some(cause) = why_ancestor_ended(engine, record.grant.clone(), Causes::Permanent, now).await? {
+        return Ok(Some(cause));
+    }
+    if let Some(reason) = why_used_or_expired(engine, record, now) {
+        return Ok(Some(reason.into()));
+    }
+    if let Some(cause) = why_ended(engine, record, Causes::Reversible, now).await? {
+        return Ok(Some(cause));
+    }
+    why_ancestor_ended(engine, record.grant.clone(), Causes::Reversible, now).await
+}
 
+/// The permanent causes that do not pass from a token to those that were derived from it.
+fn why_used_or_expired(engine: &Engine, record: &TokenRecord, now: Timestamp) -> Option<InvalidReason> {
+    if record.usage.is_some_and(|usage| usage.count >= usage.limit) {
+        return Some(InvalidReason::UsedUp);
+    }
+    if record.consumed_at.is_some() {
+        return Some(InvalidReason::Consumed);
+    }
+    let expiry = match (&record.grant, engine.registry.client_by_record_id(record.client.id)) {
+        (Some(grant), Some(client)) if record.kind == TokenKind::Refresh => {
+            refresh_expiry(engine, client, grant, record.claims.exp)
+        }
+        _ => record.claims.exp,
+    };
+    (expiry <= now).then_some(InvalidReason::Expired(expiry))
+}
+
+/// What has ended this token, apart from its use, its expiry and its ancestors.
+async fn why_ended(engine: &Engine, record: &TokenRecord, causes: Causes, now: Timestamp) -> Explanation {
+    if causes == Causes::Permanent && record.status == RevocationStatus::Revoked {
+        return Ok(Some(describe_revocation(engine, record).await?.into()));
+    }
+    if let Some(cause) =
+        why_client_ended(engine, record.client, &record.claims.client_id, causes, now).await?
+    {
+        return Ok(Some(cause));
+    }
+    match causes {
+        Causes::Permanent => {
+            let Some(user) = record.grant.as_ref().and_then(|grant| grant.user.as_ref()) else {
+                return Ok(None);
+            };
+            let directory = engine.directory(now);
+            let reason = directory.describe_removal_or_revocation(&user.sub, Some(user.epoch)).await?;
+            Ok(reason.map(RefusalCause::from))
+        }
+        Causes::Reversible => why_grant_is_unusable(engine, record, now).await,
+    }
+}
+
+async fn why_grant_is_unusable(engine: &Engine, record: &TokenRecord, now: Timestamp) -> Explanation {
     let Some(grant) = &record.grant else { return Ok(None) };
     if let Some(name) = missing_plugin(engine, grant) {
         return Ok(Some(InvalidReason::PluginEnded(name.clone()).into()));
@@ -89,6 +143,7 @@ async fn why_client_ended(
     engine: &Engine,
     client: RecordBinding,
     client_id: &str,
+    causes: Causes,
     now: Timestamp,
 ) -> Explanation {
     let Some(owner) = engine.services.store.find_owner_by_id(client.id).await? else {
@@ -101,6 +156,9 @@ async fn why_client_ended(
     }
     if record.epoch != client.epoch {
         return Ok(Some(describe_revocation_of_all(&owner).into()));
+    }
+    if causes == Causes::Permanent {
+        return Ok(None);
     }
     // This replica's registry may not have the stop yet.
     if record.disabled {
@@ -137,6 +195,15 @@ async fn describe_removal(engine: &Engine, client_id: &str) -> Result<String, St
     let Some(removal) = engine.services.store.find_removal(ObjectKind::Client, client_id).await? else {
         return Ok(format!("client {client_id:?} no longer exists"));
     };
+    // A rename leaves the same tombstone as a deletion. Only a deletion also leaves a retired record, for a while.
+    let owner = engine.services.store.find_owner_by_name(ObjectKind::Client, client_id).await?;
+    let is_retired = owner.is_some_and(|owner| owner.record.retirement.is_some());
+    if !removal.was_in_files && !is_retired {
+        return Ok(format!(
+            "client {client_id:?} was either renamed at {} and has lost its tokens since, or removed at that time",
+            removal.at
+        ));
+    }
     let has_successor = engine.registry.client(client_id).is_some();
     let successor = if has_successor { ", and the client that has its id now is a new one" } else { "" };
     Ok(format!("client {client_id:?} {}{successor}", removal.describe()))
@@ -148,19 +215,24 @@ fn describe_revocation_of_all(StoredOwner { record, last_revocation }: &StoredOw
 }
 
 /// What has ended a token that this grant was derived from. It follows the chain that `lineage` checks.
-async fn why_ancestor_ended(engine: &Engine, mut grant: Option<StoredGrant>, now: Timestamp) -> Explanation {
+async fn why_ancestor_ended(
+    engine: &Engine,
+    mut grant: Option<StoredGrant>,
+    causes: Causes,
+    now: Timestamp,
+) -> Explanation {
     let derived = |cause: RefusalCause| RefusalCause {
         reason: format!("{}: {}", InvalidReason::AncestorInvalid, cause.reason),
         ..cause
     };
     while let Some(child) = grant {
         let Some(id) = child.parent_token else {
-            return Ok(why_rowless_parent_ended(engine, &child, now).await?.map(derived));
+            return Ok(why_rowless_parent_ended(engine, &child, causes, now).await?.map(derived));
         };
         let Some(parent) = engine.services.store.find_token_by_id(id).await?.map(TokenRecord::from) else {
             return Ok(Some(derived("it has expired".to_owned().into())));
         };
-        if let Some(cause) = why_ended(engine, &parent, now).await? {
+        if let Some(cause) = why_ended(engine, &parent, causes, now).await? {
             return Ok(Some(derived(cause)));
         }
         grant = parent.grant;
@@ -168,7 +240,12 @@ async fn why_ancestor_ended(engine: &Engine, mut grant: Option<StoredGrant>, now
     Ok(None)
 }
 
-async fn why_rowless_parent_ended(engine: &Engine, child: &StoredGrant, now: Timestamp) -> Explanation {
+async fn why_rowless_parent_ended(
+    engine: &Engine,
+    child: &StoredGrant,
+    causes: Causes,
+    now: Timestamp,
+) -> Explanation {
     if let Some(kid) = &child.terms.parent_kid
         && !engine.keys.published().any(|key| key.kid == *kid)
     {
@@ -185,5 +262,5 @@ async fn why_rowless_parent_ended(engine: &Engine, child: &StoredGrant, now: Tim
         return Ok(Some(RevocationNote::complete("the token was revoked", note.as_ref()).into()));
     }
     let Some(registered) = engine.registry.client_by_record_id(client.id) else { return Ok(None) };
-    why_client_ended(engine, client, &registered.client_id, now).await
+    why_client_ended(engine, client, &registered.client_id, causes, now).await
 }

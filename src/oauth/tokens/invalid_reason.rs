@@ -59,6 +59,7 @@ impl InvalidReason {
                 | Self::PasswordChanged
                 | Self::ClientEnded(_)
                 | Self::UserEnded(_)
+                | Self::PluginEnded(_)
         )
     }
 }

@@ -6,7 +6,7 @@
 use super::{InvalidReason, ValidationResult};
 use crate::{
     crypto::Sha256,
-    model::{AccessClaims, Epoch, Timestamp, TokenKind, is_reserved_scope, random},
+    model::{AccessClaims, Client, Epoch, Timestamp, TokenKind, is_reserved_scope, random},
     oauth::Engine,
     store::{RecordBinding, RevocationStatus, StoreError, StoredGrant, StoredToken, TokenId, TokenUsage},
 };
@@ -111,4 +111,18 @@ pub async fn find_record(engine: &Engine, token: &str) -> ValidationResult<Token
 /// The name of the plugin that created this grant, if the config no longer has that plugin.
 pub(super) fn missing_plugin<'g>(engine: &Engine, grant: &'g StoredGrant) -> Option<&'g String> {
     grant.terms.plugin.as_ref().filter(|name| !engine.registry.has_grant_plugin(name))
+}
+
+/// When a refresh token expires. The current lifetime and idle limit also apply to tokens that were issued earlier.
+pub fn refresh_expiry(
+    engine: &Engine,
+    client: &Client,
+    grant: &StoredGrant,
+    as_issued: Timestamp,
+) -> Timestamp {
+    let overrides = &client.tokens;
+    let defaults = &engine.settings().tokens;
+    let end =
+        as_issued.min(grant.created_at + overrides.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
+    overrides.refresh_idle.or(defaults.refresh_idle).map_or(end, |idle| end.min(grant.renewed_at + idle))
 }

@@ -6,11 +6,11 @@ use super::{
     Confirmation, InvalidReason, ValidationResult,
     explain::explain,
     lineage::ancestors_are_valid,
-    record::{TokenRecord, find_record, missing_plugin},
+    record::{TokenRecord, find_record, missing_plugin, refresh_expiry},
 };
 use crate::{
     identity::{User, password_has_changed},
-    model::{AccessClaims, Client, RefusalCause, Timestamp, TokenKind, grant_type},
+    model::{AccessClaims, RefusalCause, Timestamp, TokenKind, grant_type},
     oauth::{
         Engine,
         claims::{scopes, user_access},
@@ -289,18 +289,4 @@ fn check_status<'e>(
         return Err(InvalidReason::Expired(expiry));
     }
     Ok(client)
-}
-
-/// When a refresh token expires. The current lifetime and idle limit also apply to tokens that were issued earlier.
-pub fn refresh_expiry(
-    engine: &Engine,
-    client: &Client,
-    grant: &StoredGrant,
-    as_issued: Timestamp,
-) -> Timestamp {
-    let overrides = &client.tokens;
-    let defaults = &engine.settings().tokens;
-    let end =
-        as_issued.min(grant.created_at + overrides.refresh_lifetime.unwrap_or(defaults.refresh_lifetime));
-    overrides.refresh_idle.or(defaults.refresh_idle).map_or(end, |idle| end.min(grant.renewed_at + idle))
 }

@@ -422,7 +422,8 @@ pub(in crate::store) fn to_record(row: declaration::Model) -> Result<Record> {
         },
         epoch: Epoch(row.epoch),
         disabled: row.disabled,
-        disabled_by: parse_optional_json(row.disabled_by)?,
+        // A replica of an earlier version leaves this column as it is when it ends a stop.
+        disabled_by: if row.disabled { parse_optional_json(row.disabled_by)? } else { None },
         created_at: Timestamp(row.created_at),
         unused_until: row.unused_until.map(Timestamp),
         retirement: row.undo_until.map(|until| Retirement { undo_until: Timestamp(until) }),

@@ -211,7 +211,8 @@ pub(in crate::store) fn to_account(row: account::Model) -> Result<Account> {
         unmapped_claims: serde_json::from_str(&row.assertion)?,
         last_revocation: parse_optional_json(row.revoked_by)?,
         disabled: row.disabled,
-        disabled_by: parse_optional_json(row.disabled_by)?,
+        // A replica of an earlier version leaves this column as it is when it ends a stop.
+        disabled_by: if row.disabled { parse_optional_json(row.disabled_by)? } else { None },
         signed_in_at: Timestamp(row.signed_in_at),
         email: row.email,
     })

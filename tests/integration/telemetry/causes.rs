@@ -277,3 +277,57 @@ fn a_pushed_request_is_unknown_or_has_expired() {
     server.env.advance_clock(900);
     assert_eq!(reason_for(&url), "the request_uri expired before the browser arrived");
 }
+
+#[test]
+fn a_renamed_client_is_not_said_to_be_removed() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let admin = Api::admin(&server);
+    let mut client = admin.create_service("first", json!({}));
+    let path = format!("/api/clients/{}", client["id"]);
+    let token = json!(server.token_of("first"));
+    client["clientId"] = json!("second");
+    admin.put(&path, client);
+    admin.send("POST", &format!("{path}/revoke-tokens"), "");
+
+    assert_eq!(
+        cause_of(&server, &token),
+        r#"client "first" was either renamed at TIME and has lost its tokens since, or removed at that time"#
+    );
+}
+
+#[test]
+fn a_revocation_or_an_expiry_is_named_before_a_stop() {
+    let server = LoginServer::with_apis(json!({}), "");
+    let revoked = tokens_of(&server, "bob")["access_token"].take();
+    let expiring = tokens_of(&server, "alice")["access_token"].take();
+    let admin = Api::admin(&server);
+    admin.send("POST", "/api/users/bob/revoke-tokens", "");
+    admin.send("POST", &format!("{}/disable", admin.path_of("/api/clients", "clientId", "web")), "");
+    assert_has(&cause_of(&server, &revoked), &[r#"all tokens of user "bob" were revoked"#]);
+    assert_has(&cause_of(&server, &expiring), &["emergency stop"]);
+
+    let inspect = || Api::admin(&server).post("/api/tokens/inspect", json!({"token": expiring}));
+    server.env.advance_clock(inspect()["claims"]["exp"].as_i64().unwrap() - server.env.now() + 5);
+    assert_has(text(&inspect()["reason"]), &["the token expired at"]);
+}
+
+#[test]
+fn a_stop_that_an_earlier_version_has_ended_is_not_shown() {
+    let provider = MockProvider::start();
+    let server = LoginServer::with_apis(json!({}), &provider.config(""));
+    let upstream = UpstreamLogin { provider, server };
+    upstream.tokens(json!({}));
+    let admin = Api::admin(&upstream.server);
+    let client = admin.path_of("/api/clients", "clientId", "web");
+    for path in [client.as_str(), "/api/users/bob", "/api/users/corp:7"] {
+        assert_eq!(admin.send("POST", &format!("{path}/disable"), "").status, 200);
+    }
+    for table in ["declarations", "accounts"] {
+        upstream.server.env.database.execute(&format!("UPDATE {table} SET disabled = false"));
+    }
+
+    let restarted = upstream.server.env.serve();
+    for path in [format!("{client}/usage").as_str(), "/api/users/bob", "/api/users/corp:7"] {
+        assert_eq!(Api::admin(&restarted).get(path)["stop"], Value::Null, "{path}");
+    }
+}
