@@ -75,7 +75,7 @@ impl ProviderFetcher<'_> {
     }
 
     /// Fails if the server of a public document cannot be reached, or answers with a server error. Any other answer,
-    /// such as that of a rate limit, shows that it is up.
+    /// such as that of a rate limit, shows that it is up. A server that is slow to answer passes too.
     pub async fn require_reachable(&self, url: &str, now: Timestamp) -> Result<(), FetchError> {
         let request = self.client(url)?.get(url).header(header::ACCEPT, JSON);
         let owned_url = url.to_owned();
@@ -84,7 +84,7 @@ impl ProviderFetcher<'_> {
             let response = exchange(&owned_url, request, limits).await.map_err(with_ca_hint)?;
             response.require_status(|status| !status.is_server_error()).map(drop)
         };
-        self.fetcher.providers.checks.run(self.cache_key(url), url, Box::pin(check), now).await
+        self.fetcher.providers.checks.run(self.cache_key(url), Box::pin(check), now).await
     }
 
     /// Removes a document from the cache.

@@ -16,8 +16,8 @@ use crate::model::{Period, Timestamp};
 
 /// How long the result of a check is reused.
 const CHECK_INTERVAL: Period = Period::from_secs(2);
-/// How long logins wait for a check, unless the provider is known to be slower.
-const USUAL_WAIT: Duration = Duration::from_secs(3);
+/// How long logins wait for a check.
+const MAX_WAIT: Duration = Duration::from_secs(3);
 const MAX_PROVIDERS: usize = 256;
 
 /// The latest check of each provider. A map that is full is cleared.
@@ -27,11 +27,9 @@ pub(super) struct ReachabilityChecks<Key>(Mutex<HashMap<Key, Check>>);
 #[derive(Clone)]
 struct Check {
     started: Timestamp,
-    /// When logins stop waiting for the result. `None` for a provider's first check, because nothing is known of its
-    /// speed.
-    deadline: Option<Instant>,
-    /// How long the provider took to answer.
-    result: Shared<BoxFuture<'static, Result<Duration, FetchError>>>,
+    /// When logins stop waiting for the result.
+    deadline: Instant,
+    result: Shared<BoxFuture<'static, Result<(), FetchError>>>,
 }
 
 impl<Key> Default for ReachabilityChecks<Key> {
@@ -42,19 +40,16 @@ impl<Key> Default for ReachabilityChecks<Key> {
 
 impl<Key: Eq + Hash> ReachabilityChecks<Key> {
     /// Returns the result of the provider's current check. If there is none, `request` is sent as the new check.
+    ///
+    /// A check that is not finished by its deadline passes, because a slow provider can still sign users in.
     pub async fn run(
         &self,
         provider: Key,
-        url: &str,
         request: BoxFuture<'static, Result<(), FetchError>>,
         now: Timestamp,
     ) -> Result<(), FetchError> {
         let check = self.current_or_new(provider, request, now);
-        let Some(deadline) = check.deadline else { return check.result.await.map(drop) };
-        match timeout_at(deadline, check.result).await {
-            Ok(result) => result.map(drop),
-            Err(_) => Err(FetchError::transient(url, "has not answered yet")),
-        }
+        timeout_at(check.deadline, check.result).await.unwrap_or(Ok(()))
     }
 
     fn current_or_new(
@@ -64,22 +59,18 @@ impl<Key: Eq + Hash> ReachabilityChecks<Key> {
         now: Timestamp,
     ) -> Check {
         let mut checks = lock(&self.0);
-        let wait = match checks.get(&provider) {
-            None => None,
-            Some(last) => match last.result.peek() {
-                None => return last.clone(),
-                Some(_) if now < last.started + CHECK_INTERVAL => return last.clone(),
-                Some(Ok(duration)) => Some(USUAL_WAIT.max(*duration * 2)),
-                Some(Err(_)) => Some(USUAL_WAIT),
-            },
-        };
+        if let Some(last) = checks.get(&provider) {
+            let is_in_flight = last.result.peek().is_none();
+            if is_in_flight || now < last.started + CHECK_INTERVAL {
+                return last.clone();
+            }
+        }
 
-        let start = Instant::now();
-        let result = request.map(move |result| result.map(|()| start.elapsed())).boxed().shared();
-        // The request goes on when no login waits for it, so that a provider that has become slow is measured.
+        let result = request.shared();
+        // The request must go on when no login waits for it, because the next check starts only after it has ended.
         tokio::spawn(result.clone());
 
-        let check = Check { started: now, deadline: wait.map(|wait| start + wait), result };
+        let check = Check { started: now, deadline: Instant::now() + MAX_WAIT, result };
         if checks.len() >= MAX_PROVIDERS {
             checks.clear();
         }

@@ -10,7 +10,7 @@ use crate::{
     admin::{AdminError, AdminResult},
     identity::User,
     model::{Timestamp, grant_type},
-    oauth::Engine,
+    oauth::{Engine, authorize::is_declined},
     pages::ENGLISH,
     registry::RegisteredClient,
     store::UserItemKind,
@@ -85,7 +85,13 @@ pub async fn list(
     }
     let mut approvals = IdPages::all(UserItemKind::Approvals);
     while let Some(ids) = approvals.next(engine, user).await? {
-        for (approval, client) in grants::approvals_including_suspended(engine, user, &ids).await? {
+        for (mut approval, client) in grants::approvals_including_suspended(engine, user, &ids).await? {
+            if approval.whitelist.is_some() {
+                let now = engine.services.clock.now();
+                let own =
+                    engine.services.store.find_user_approval(&approval.user, approval.client, now).await?;
+                approval.scopes.retain(|name| !is_declined(engine, own.as_ref(), name));
+            }
             add(&client, approval.scopes, approval.used_at);
         }
     }
@@ -95,7 +101,7 @@ pub async fn list(
     Ok(all)
 }
 
-/// Revokes all of the user's grants and approvals for one client.
+/// Revokes all of the user's grants and approvals for one client. The scopes that the user has declined stay declined.
 pub async fn withdraw(engine: &Engine, user: Option<&User>, client_id: &str, by: &Actor) -> AdminResult<()> {
     let is_listed =
         list(engine, user, ENGLISH).await?.iter().any(|application| application.client_id == client_id);

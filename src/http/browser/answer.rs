@@ -3,6 +3,7 @@
 //! Before the first page is shown, the request gets a flow id in its URL. Back, a reload and a double click all repeat
 //! that id, and a new request from the client has none. The answer is stored under the id.
 
+use http::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use warp::reply::Response;
@@ -21,7 +22,9 @@ use crate::{
     model::{Digest, Timestamp, random},
     oauth::{
         USER_DENIED,
-        authorize::{AuthorizationError, AuthorizationRequest, FLOW_ID, ResponseDelivery},
+        authorize::{
+            AuthorizationError, AuthorizationRequest, FLOW_ID, LANGUAGE_PARAMETERS, ResponseDelivery,
+        },
     },
     pages::{MessagePage, Page, PageLink},
 };
@@ -39,12 +42,21 @@ pub enum FlowState {
 #[derive(Serialize, Deserialize)]
 pub struct FlowAnswer {
     sub: String,
-    is_allowed: bool,
+    verdict: Verdict,
     delivery: ResponseDelivery,
     answered_at: Timestamp,
     /// Identifies the form or the callback that led to the answer.
     submission: Digest,
     application_url: Option<String>,
+}
+
+/// What an answer tells the client.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Verdict {
+    Allowed,
+    DeniedByUser,
+    /// Any other error, such as that for a user who lacks a role.
+    Failed,
 }
 
 /// Validates the request's parameters as an authorization request, unless that request was answered already.
@@ -69,6 +81,14 @@ pub fn redirect_to_new_flow(request: &BrowserRequest) -> Option<Response> {
     Some(request.redirect(&request.link(AUTHORIZE_PATH, &parameters)))
 }
 
+/// Gives a flow id to a POST that is too long for [`redirect_to_new_flow`]. Only the forms of its pages have that id.
+pub fn add_flow_id_to_long_post(request: &mut BrowserRequest) {
+    let has_flow_id = request.parameters.all(FLOW_ID).next().is_some();
+    if request.http.method == Method::POST && !has_flow_id && !request.fits_in_url() {
+        request.parameters = request.parameters.with(FLOW_ID, Some(&random::id()));
+    }
+}
+
 /// `None` for a request that has shown no page, and so cannot be repeated from one.
 fn answer_step(request: &BrowserRequest) -> Option<OnceStep<'_>> {
     if request.has_prompt("none") {
@@ -86,6 +106,17 @@ pub fn submission_digest(request: &BrowserRequest) -> Digest {
     request.engine().services.vault.digest_json(Purpose::BrowserStep, parts)
 }
 
+/// Whether the client learns of this error, so that it ends the request. A device learns only of the user's denial.
+pub fn is_final_error(error: &AuthorizationError) -> bool {
+    match error {
+        AuthorizationError::Delivered(ResponseDelivery::Device, refusal) => {
+            refusal.description == USER_DENIED
+        }
+        AuthorizationError::Delivered(..) => true,
+        _ => false,
+    }
+}
+
 /// Answers the request with the result of `respond`. If another request of this flow came first, `respond` does not
 /// run, and that request's answer is repeated.
 pub async fn give_once(
@@ -99,19 +130,24 @@ pub async fn give_once(
         return earlier.repeat_or_show(request, login.user.sub()).await;
     }
 
-    let (delivery, denial) = match respond.await {
+    let result = respond.await;
+    let is_final = result.as_ref().is_err_and(is_final_error);
+    let (delivery, refusal) = match result {
         Ok(delivery) => (delivery, None),
-        Err(AuthorizationError::Delivered(delivery, refusal)) if refusal.description == USER_DENIED => {
-            (delivery, Some(refusal))
-        }
+        Err(AuthorizationError::Delivered(delivery, refusal)) if is_final => (delivery, Some(refusal)),
         Err(error) => {
             step.abandon().await;
             return Err(error.into());
         }
     };
+    let verdict = match &refusal {
+        None => Verdict::Allowed,
+        Some(refusal) if refusal.description == USER_DENIED => Verdict::DeniedByUser,
+        Some(_) => Verdict::Failed,
+    };
     let answer = FlowAnswer {
         sub: login.user.sub().to_owned(),
-        is_allowed: denial.is_none(),
+        verdict,
         delivery,
         answered_at: request.now,
         submission: submission_digest(request),
@@ -120,7 +156,7 @@ pub async fn give_once(
     step.finish(&answer, request.engine().settings().sessions.lifetime).await?;
 
     let response = deliver(request, answer.delivery);
-    Ok(match denial {
+    Ok(match refusal {
         Some(refusal) => HttpError { status: response.status(), refusal }.attach_to(response),
         None => response,
     })
@@ -136,7 +172,11 @@ fn deliver(request: &BrowserRequest, delivery: ResponseDelivery) -> Response {
 
 /// Redirects to the page that shows the flow's answer. Unlike the result of a form, that page can be reloaded.
 pub fn redirect_to_answer(request: &BrowserRequest) -> Response {
-    request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters))
+    if request.fits_in_url() {
+        return request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters));
+    }
+    let needed_for_answer = [["client_id", FLOW_ID], LANGUAGE_PARAMETERS].concat();
+    request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters.only(&needed_for_answer)))
 }
 
 impl FlowAnswer {
@@ -160,14 +200,15 @@ impl FlowAnswer {
         let user = session::signed_in_user(&request.http, request.now).await?;
         let own_user = user.filter(|user| user.sub() == self.sub);
         let is_for_device = matches!(self.delivery, ResponseDelivery::Device);
-        let kind = match (is_for_device, own_user.is_some(), self.is_allowed) {
-            (false, true, true) => "allowed",
-            (false, true, false) => "denied",
+        let kind = match (is_for_device, own_user.is_some(), self.verdict) {
+            (false, true, Verdict::Allowed) => "allowed",
+            (false, true, Verdict::DeniedByUser) => "denied",
+            (false, true, Verdict::Failed) => "failed",
             (false, false, _) => "answered",
-            (true, true, true) => "device-connected",
-            (true, true, false) => "device-refused",
-            (true, false, true) => "device-used",
-            (true, false, false) => "device-denied",
+            (true, true, Verdict::Allowed) => "device-connected",
+            (true, true, _) => "device-refused",
+            (true, false, Verdict::Allowed) => "device-used",
+            (true, false, _) => "device-denied",
         };
 
         let link = if kind == "device-connected" {

@@ -32,11 +32,13 @@ async fn begin(request: &mut BrowserRequest) -> BrowserResult {
         FlowState::Answered(answer) => return answer.page(request).await,
     };
     request.parameters = authorization.carried.clone();
-    let request = &*request;
     // A cross-site POST arrives without the session cookie. The browser sends the cookie with the GET.
     if request.should_repeat_by_get() {
         return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &request.parameters)));
     }
+
+    answer::add_flow_id_to_long_post(request);
+    let request = &*request;
 
     // With `prompt=none` (`is_silent`) no page may be shown, so each error goes to the client.
     let login = match session::accepted_login(request, &authorization).await {
@@ -57,11 +59,12 @@ async fn begin(request: &mut BrowserRequest) -> BrowserResult {
         Err(error) => return Err(error),
     };
 
-    match consent::next_step(request, &authorization, &login).await? {
-        ConsentStep::Ask(scopes) => match answer::redirect_to_new_flow(request) {
+    match consent::next_step(request, &authorization, &login).await {
+        Ok(ConsentStep::Ask(scopes)) => match answer::redirect_to_new_flow(request) {
             Some(redirect) => Ok(redirect),
             None => consent::ask(request, &authorization, &login, &scopes).await,
         },
-        ConsentStep::Skip(approved) => consent::skip(request, &authorization, &login, approved).await,
+        Ok(ConsentStep::Skip(approved)) => consent::skip(request, &authorization, &login, approved).await,
+        Err(error) => consent::refuse(request, &authorization, &login, error).await,
     }
 }

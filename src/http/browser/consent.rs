@@ -19,7 +19,7 @@ use crate::{
     oauth::{
         Parameters, Refusal,
         authorize::{
-            ApprovedScopes, AuthorizationError, AuthorizationRequest, ConsentStep, Recipient,
+            ApprovedScopes, AuthorizationError, AuthorizationRequest, ConsentStep, Recipient, is_declined,
             with_account_switch,
         },
     },
@@ -54,8 +54,8 @@ impl Choices {
         authorization: &AuthorizationRequest,
         login: &Login,
     ) -> Result<Self, Refusal> {
-        let declined = authorization.declined_scopes(request.engine(), login, request.now).await?;
-        self.scopes.retain(|name| !declined.contains(name));
+        let approval = authorization.user_approval(request.engine(), login, request.now).await?;
+        self.scopes.retain(|name| !is_declined(request.engine(), approval.as_ref(), name));
         Ok(self)
     }
 }
@@ -70,18 +70,30 @@ pub async fn next_step(
     request: &BrowserRequest,
     authorization: &AuthorizationRequest,
     login: &Login,
-) -> Result<ConsentStep, BrowserError> {
+) -> Result<ConsentStep, AuthorizationError> {
     // An approval must not overrule what the user has chosen for this request.
-    let step = if carries_choices(request) && !authorization.is_silent() {
+    if carries_choices(request) && !authorization.is_silent() {
         authorization.scopes_to_ask(request.engine(), login, request.now).map(ConsentStep::Ask)
     } else {
         authorization.consent_step(request.engine(), login, request.now).await
-    };
-    step.map_err(|error| error_for_user(request, login, error))
+    }
+}
+
+/// Refuses the request of a user who has signed in. An error that goes to the client is the request's answer.
+pub async fn refuse(
+    request: &BrowserRequest,
+    authorization: &AuthorizationRequest,
+    login: &Login,
+    error: AuthorizationError,
+) -> BrowserResult {
+    if answer::is_final_error(&error) {
+        return answer::give_once(request, authorization, login, async { Err(error) }).await;
+    }
+    Err(error_for_user(request, login, error))
 }
 
 /// Converts an error. If it becomes a page that refuses the user, the page names them and offers another account.
-pub fn error_for_user(request: &BrowserRequest, login: &Login, error: AuthorizationError) -> BrowserError {
+fn error_for_user(request: &BrowserRequest, login: &Login, error: AuthorizationError) -> BrowserError {
     let error = BrowserError::from(error);
     if !error.is_page_that_refuses_user() {
         return error;
@@ -240,9 +252,10 @@ async fn submit(request: &BrowserRequest) -> BrowserResult {
         return Ok(request.redirect(&request.link(AUTHORIZE_PATH, &parameters_with_choices(request))));
     };
 
-    let scopes = authorization
-        .scopes_to_ask(engine, &login, request.now)
-        .map_err(|error| error_for_user(request, &login, error))?;
+    let scopes = match authorization.scopes_to_ask(engine, &login, request.now) {
+        Ok(scopes) => scopes,
+        Err(error) => return refuse(request, &authorization, &login, error).await,
+    };
     let mut choices = Choices::from_form(&request.received);
     if let Err(error) = csrf::verify(request, &form_binding(&authorization, &login, &scopes)) {
         if error != CsrfError::Expired {

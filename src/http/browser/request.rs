@@ -29,6 +29,9 @@ use crate::{
 const CARRIED_FIELD: &str = "request";
 /// The hidden field with the CSRF token.
 pub const CSRF_FIELD: &str = "csrf";
+/// The longest query that is safe in a redirect. Proxies commonly refuse a request line of more than 8 KiB, and
+/// `limits.request_headers` can be as low as that.
+const MAX_QUERY_LENGTH: usize = 4096;
 
 /// A request from a browser, with its parameters and cookies parsed.
 pub struct BrowserRequest {
@@ -112,6 +115,11 @@ impl BrowserRequest {
         self.http.method == Method::POST
             && self.cookies.session_secret().is_none()
             && self.http.headers.contains_key(header::ORIGIN)
+    }
+
+    /// Whether a redirect can safely carry `parameters`. A request that was sent by POST may be too long for that.
+    pub fn fits_in_url(&self) -> bool {
+        self.parameters.encode().len() <= MAX_QUERY_LENGTH
     }
 
     pub fn link(&self, path: &str, parameters: &Parameters) -> String {

@@ -11,7 +11,7 @@ use crate::{
     model::{OPENID, Origin, Timestamp, is_reserved_scope},
     oauth::{Caller, Engine, ErrorCode, Refusal, USER_DENIED, claims::user_access},
     policy::redirect_destinations,
-    store::ApprovalId,
+    store::{Approval, ApprovalId},
 };
 
 /// What happens after the user has signed in.
@@ -26,6 +26,21 @@ pub enum ConsentStep {
 pub struct ApprovedScopes {
     scopes: Vec<String>,
     approval: ApprovalId,
+}
+
+/// Whether the user's own approval declines the scope `name`. Declining a structured scope declines all of its values,
+/// except those that the approval allows by name.
+pub fn is_declined(engine: &Engine, approval: Option<&Approval>, name: &str) -> bool {
+    let Some(approval) = approval else { return false };
+    if approval.declined_scopes.contains(name) {
+        return true;
+    }
+    approval.declined_scopes.contains(base_name(engine, name)) && !approval.scopes.contains(name)
+}
+
+/// For a value of a structured scope, such as `pay:100`, the declared scope `pay`. For any other scope, its own name.
+fn base_name<'a>(engine: &'a Engine, name: &'a str) -> &'a str {
+    engine.registry.scope(name).map_or(name, |scope| &scope.name)
 }
 
 impl AuthorizationRequest {
@@ -70,16 +85,14 @@ impl AuthorizationRequest {
             .map_err(|refusal| self.reject_before_consent(refusal))
     }
 
-    /// The scopes that the user has declined for this client, in an answer that is remembered.
-    pub async fn declined_scopes(
+    /// The user's remembered answer for this client.
+    pub async fn user_approval(
         &self,
         engine: &Engine,
         login: &Login,
         now: Timestamp,
-    ) -> Result<BTreeSet<String>, Refusal> {
-        let store = &engine.services.store;
-        let approval = store.find_user_approval(&login.user.binding, self.client.binding, now).await?;
-        Ok(approval.map(|approval| approval.declined_scopes).unwrap_or_default())
+    ) -> Result<Option<Approval>, Refusal> {
+        Ok(engine.services.store.find_user_approval(&login.user.binding, self.client.binding, now).await?)
     }
 
     /// Responds after the user has allowed the scopes in `ticked`. With `remember`, the answer is stored as an
@@ -194,8 +207,9 @@ impl AuthorizationRequest {
         let user = &login.user.binding;
         let client = self.client.binding;
         let before = store.find_user_approval(user, client, now).await?;
-        let kept =
-            before.iter().flat_map(|approval| &approval.scopes).filter(|name| !declined.contains(name));
+        let is_declined_now =
+            |name: &str| declined.iter().any(|other| other == name || other == base_name(engine, name));
+        let kept = before.iter().flat_map(|approval| &approval.scopes).filter(|name| !is_declined_now(name));
         let after: BTreeSet<_> = kept.chain(remembered.into_iter().flatten()).cloned().collect();
 
         let mut declined_after =
@@ -266,9 +280,8 @@ impl AuthorizationRequest {
         let client = self.client.binding;
 
         let approval = store.find_user_approval(user, client, now).await?;
-        let is_declined =
-            |name: &String| approval.as_ref().is_some_and(|approval| approval.declined_scopes.contains(name));
-        let granted: Vec<_> = scopes.iter().filter(|name| !is_declined(name)).cloned().collect();
+        let is_wanted = |name: &&String| !is_declined(engine, approval.as_ref(), name);
+        let granted: Vec<_> = scopes.iter().filter(is_wanted).cloned().collect();
         // The client wants only what the user has declined. Asking lets the user change their mind.
         if granted.is_empty() && !scopes.is_empty() {
             return Ok(None);
@@ -276,8 +289,7 @@ impl AuthorizationRequest {
 
         let whitelist = engine.registry.whitelist(&self.client);
         let is_whitelisted = |name: &String| {
-            // For a value of a structured scope, such as `pay:100`, the base is the declared scope `pay`.
-            let base = engine.registry.scope(name).map_or(name, |scope| &scope.name);
+            let base = base_name(engine, name);
             whitelist.is_some_and(|(_, entry)| {
                 entry.allowed_scopes.contains(name) || entry.allowed_scopes.contains(base)
             })
@@ -285,14 +297,20 @@ impl AuthorizationRequest {
         if let Some((id, entry)) = whitelist
             && granted.iter().all(is_whitelisted)
         {
-            let allowed = (*entry.allowed_scopes).clone();
+            // The declined scopes must not expire while the user keeps using the client.
+            if let Some(own) = &approval
+                && !own.declined_scopes.is_empty()
+            {
+                store.mark_approval_used(own.id, now).await?;
+            }
+            let allowed = entry.allowed_scopes.iter().filter(is_wanted).cloned().collect();
             let approval =
                 store.upsert_approval(user, client, Some(id), allowed, BTreeSet::new(), now).await?;
             return Ok(Some(ApprovedScopes { scopes: granted, approval }));
         }
 
         let Some(approval) = approval else { return Ok(None) };
-        // After a denial, an approval may remain only for the sake of its declined scopes.
+        // After a denial or a withdrawal, an approval may remain only for the sake of its declined scopes.
         let allows_nothing = approval.scopes.is_empty() && !approval.declined_scopes.is_empty();
         // Unlike a whitelist entry, an approval covers only the values of a structured scope that it lists.
         let is_covered = granted.iter().all(|name| approval.scopes.contains(name) || is_whitelisted(name));

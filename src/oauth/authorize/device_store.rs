@@ -1,7 +1,8 @@
 //! Stores a device's request (RFC 8628) until its user has answered it.
 //!
 //! A request has three sealed values: a [`PendingDeviceRequest`] and an [`EndedDeviceRequest`] under its user code, and
-//! a `PollingState` under its device code. When the user allows the request, the device code gets a row like any authorization code.
+//! a `PollingState` under its device code. When the user allows the request, the device code gets a row like any
+//! authorization code.
 
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};

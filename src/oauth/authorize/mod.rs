@@ -22,7 +22,7 @@ mod request_object;
 mod respond;
 mod source;
 
-pub use consent::{ApprovedScopes, ConsentStep};
+pub use consent::{ApprovedScopes, ConsentStep, is_declined};
 pub use delivery::ResponseDelivery;
 pub use device_store::EndedDeviceRequest;
 pub(super) use pushed::check_size_and_consume_quota;

@@ -1,5 +1,7 @@
 //! Approvals: remembered consent. A user has one row for each client that they approved, and one for each whitelist
 //! entry that let a client in without asking.
+//!
+//! A withdrawn approval keeps its row if it has declined scopes, because a whitelist entry would otherwise grant them.
 
 use std::collections::BTreeSet;
 
@@ -26,6 +28,8 @@ use crate::{
 pub const APPROVAL_LIFETIME: Period = Period::from_secs(365 * 86_400);
 /// The `whitelist` column of a user's own decision. It is not null, because the unique index would not cover null.
 const NO_WHITELIST: i64 = 0;
+/// The stored form of an empty set of scopes.
+const NO_SCOPES: &str = "[]";
 
 /// The scopes that a client may get for a user without asking again.
 pub struct Approval {
@@ -35,7 +39,8 @@ pub struct Approval {
     /// The whitelist entry that gave the approval. `None` if the user gave it.
     pub whitelist: Option<RecordId>,
     pub scopes: BTreeSet<String>,
-    /// The scopes that the user unticked. The client does not get them, and the user is not asked about them again.
+    /// The scopes that the user unticked. Later authorization requests do not get them, and the user is not asked
+    /// about them again. An earlier grant keeps its scopes, also when it is refreshed.
     pub declined_scopes: BTreeSet<String>,
     pub created_at: Timestamp,
     pub used_at: Timestamp,
@@ -96,6 +101,20 @@ fn unexpired_for_user(user: &UserBinding, now: Timestamp) -> Condition {
         .add(Column::ExpiresAt.gt(now.0))
 }
 
+/// Leaves out the rows that remain only for the sake of their declined scopes.
+pub(super) fn gives_access() -> Condition {
+    Condition::any().add(Column::Scopes.ne(NO_SCOPES)).add(Column::DeclinedScopes.eq(NO_SCOPES))
+}
+
+/// Deletes the approvals that match `selection`. One that has declined scopes only loses its allowed scopes.
+async fn withdraw(transaction: &impl ConnectionTrait, selection: Condition) -> Result<()> {
+    let delete = Entity::delete_many().filter(selection.clone()).filter(Column::DeclinedScopes.eq(NO_SCOPES));
+    delete.exec(transaction).await?;
+    let clear = Entity::update_many().col_expr(Column::Scopes, Expr::val(NO_SCOPES)).filter(selection);
+    clear.exec(transaction).await?;
+    Ok(())
+}
+
 impl Store {
     /// Finds the approval that the user gave this client. Approvals from whitelist entries are ignored.
     pub async fn find_user_approval(
@@ -125,7 +144,8 @@ impl Store {
     pub async fn has_any_user_approved(&self, client: RecordBinding) -> Result<bool> {
         let approvals = Entity::find()
             .filter(Column::Client.eq(client.id.0))
-            .filter(Column::ClientEpoch.eq(client.epoch.0));
+            .filter(Column::ClientEpoch.eq(client.epoch.0))
+            .filter(gives_access());
         if approvals.one(&self.readers).await?.is_some() {
             return Ok(true);
         }
@@ -183,8 +203,8 @@ impl Store {
         self.writer.execute(update.filter(Column::Id.eq(id.0)).into_query()).await.map(drop)
     }
 
-    /// Deletes the user's approvals of a client, and revokes every grant that the user gave it. Each of `approvals`
-    /// gets a tombstone.
+    /// Withdraws the user's approvals of a client, and revokes every grant that the user gave it. Each of `approvals`
+    /// gets a tombstone. Declined scopes stay declined.
     pub async fn withdraw_access_of_client(
         &self,
         user: &UserBinding,
@@ -193,15 +213,14 @@ impl Store {
         now: Timestamp,
     ) -> Result<()> {
         let tombstone_names: Vec<_> = approvals.iter().map(Approval::tombstone_name).collect();
-        let delete =
-            Entity::delete_many().filter(Column::UserSub.eq(&user.sub)).filter(Column::Client.eq(client.0));
+        let selection = Condition::all().add(Column::UserSub.eq(&user.sub)).add(Column::Client.eq(client.0));
         let revoke = revoking_grants(self.revocation_note(RevocationOccasion::AccessWithdrawn)?)
             .filter(grant::Column::UserSub.eq(&user.sub))
             .filter(grant::Column::Client.eq(client.0));
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
-                    delete.exec(transaction).await?;
+                    withdraw(transaction, selection).await?;
                     revoke.exec(transaction).await?;
                     for tombstone in tombstone_names {
                         tombstones::set(transaction, tombstone, now).await?;
@@ -212,8 +231,8 @@ impl Store {
             .await
     }
 
-    /// Deletes an approval and adds its tombstone. If `with_grants` is true, the grants that came from it are revoked
-    /// too.
+    /// Withdraws an approval and adds its tombstone. If `with_grants` is true, the grants that came from it are revoked
+    /// too. Declined scopes stay declined.
     pub async fn withdraw_approval(
         &self,
         approval: &Approval,
@@ -226,7 +245,7 @@ impl Store {
         self.writer
             .write(move |transaction| {
                 Box::pin(async move {
-                    Entity::delete_by_id(id).exec(transaction).await?;
+                    withdraw(transaction, Condition::all().add(Column::Id.eq(id))).await?;
                     if with_grants {
                         revoke.filter(grant::Column::Approval.eq(id)).exec(transaction).await?;
                     }

@@ -3,7 +3,7 @@
 
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QueryOrder, QuerySelect, QueryTrait};
 
-use super::approvals::to_approval;
+use super::approvals::{gives_access, to_approval};
 use crate::{
     model::{Timestamp, TokenKind, UserBinding},
     store::{
@@ -37,6 +37,7 @@ fn approvals_of(user: &UserBinding, now: Timestamp) -> sea_orm::Select<approval:
         .filter(approval::Column::UserSub.eq(&user.sub))
         .filter(approval::Column::UserEpoch.eq(user.epoch.0))
         .filter(approval::Column::ExpiresAt.gt(now.0))
+        .filter(gives_access())
 }
 
 /// The live tokens of these kinds that belong to one of the grants.

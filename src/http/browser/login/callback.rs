@@ -1,7 +1,7 @@
 //! The redirect URI to which an upstream provider returns the user.
 //!
 //! The first callback of a login redeems the provider's code, and stores what came of it. A callback that is reloaded
-//! or sent twice gets that same outcome.
+//! or sent twice gets that same outcome. A callback with the same `state` and another response starts the login again.
 
 use std::sync::Arc;
 
@@ -34,13 +34,19 @@ use crate::{
 /// The most characters that are stored of why a provider failed. The reason can quote the callback's parameters.
 const MAX_REASON_LENGTH: usize = 1000;
 
-/// What came of the first callback of a login. It is stored sealed, until the pending login has expired.
+/// The first callback of a login. It is stored sealed, until the pending login has expired.
+#[derive(Serialize, Deserialize)]
+struct FirstCallback {
+    /// The digest of the provider's `code` and `error`.
+    response: Digest,
+    outcome: CallbackOutcome,
+}
+
+/// What came of the first callback of a login.
 #[derive(Serialize, Deserialize)]
 enum CallbackOutcome {
     SignedIn {
         session_secret: String,
-        /// The digest of the provider's code.
-        code: Digest,
         at: Timestamp,
     },
     /// The user authenticated at the provider too long ago.
@@ -110,16 +116,21 @@ async fn continue_login(
     }
 
     let step = OnceStep::new(request.engine(), json!(["callback", request.received.require("state")?]));
-    let (outcome, login) = match step.result_or_claim().await? {
-        Some(CallbackOutcome::TooOld) => return Ok(request.redirect(&request.start_url(&request.parameters))),
-        Some(earlier) => {
-            let login = rejoin_session(request, &earlier).await?;
-            (earlier, login)
+    let response = response_digest(request);
+    let (outcome, login) = match step.result_or_claim::<FirstCallback>().await? {
+        Some(first) if first.response != response => return restart(request, &first.outcome).await,
+        Some(FirstCallback { outcome: CallbackOutcome::TooOld, .. }) => {
+            return Ok(request.redirect(&request.start_url(&request.parameters)));
+        }
+        Some(first) => {
+            let login = rejoin_session(request, &first.outcome).await?;
+            (first.outcome, login)
         }
         None => match redeem(request, provider, pending).await {
             Ok((outcome, login)) => {
-                step.finish(&outcome, LOGIN_TIMEOUT).await?;
-                (outcome, login)
+                let first = FirstCallback { response, outcome };
+                step.finish(&first, LOGIN_TIMEOUT).await?;
+                (first.outcome, login)
             }
             Err(error) => {
                 step.abandon().await;
@@ -151,6 +162,28 @@ async fn continue_login(
     }
 }
 
+/// Starts the login again for a user who went back to the provider and answered differently there. A `state` is valid
+/// for only one response, so the new response is not used.
+///
+/// Only the first such callback is redirected, and later ones get a page with a link. A provider that keeps returning
+/// an old `state` therefore cannot cause a redirect loop.
+async fn restart(request: &BrowserRequest, first: &CallbackOutcome) -> BrowserResult {
+    let url = match first {
+        // The browser has the first account's session, with which the login would go on.
+        CallbackOutcome::SignedIn { .. } => {
+            request.start_url(&upstream::parameters_for_another_account(request))
+        }
+        _ => request.start_url(&request.parameters),
+    };
+    let step = OnceStep::new(request.engine(), json!(["restart", request.received.require("state")?]));
+    if step.result_or_claim::<()>().await?.is_some() {
+        let refusal = Refusal::invalid_request("the provider has answered the login with that state already");
+        return Err(BrowserError::page("stale", StatusCode::BAD_REQUEST, refusal).with_link("try-again", url));
+    }
+    step.finish(&(), LOGIN_TIMEOUT).await?;
+    Ok(request.redirect(&url))
+}
+
 /// Redeems the provider's code, and opens a session if the user is admitted.
 async fn redeem(
     request: &BrowserRequest,
@@ -168,8 +201,7 @@ async fn redeem(
         Ok(UpstreamOutcome::SignedIn(mut login)) => {
             quota.refund().await?;
             let session_secret = flow::open_session(request, &mut login).await?;
-            let outcome =
-                CallbackOutcome::SignedIn { session_secret, code: code_digest(request), at: request.now };
+            let outcome = CallbackOutcome::SignedIn { session_secret, at: request.now };
             return Ok((outcome, Some(*login)));
         }
         Ok(UpstreamOutcome::TooOld) => {
@@ -188,20 +220,20 @@ async fn redeem(
     Ok((outcome, None))
 }
 
-/// Gives a repeated callback the session that the first one opened. It must come soon and have the same code, because
-/// the `state` alone does not prove who signed in.
+/// Gives a repeated callback the session that the first one opened. The caller must have checked that both have the
+/// same code, because the `state` alone does not prove who signed in.
 async fn rejoin_session(
     request: &BrowserRequest,
     earlier: &CallbackOutcome,
 ) -> Result<Option<Login>, BrowserError> {
-    let CallbackOutcome::SignedIn { session_secret, code, at } = earlier else { return Ok(None) };
-    if *code != code_digest(request) || request.now >= *at + REPEAT_WINDOW {
+    let CallbackOutcome::SignedIn { session_secret, at } = earlier else { return Ok(None) };
+    if request.now >= *at + REPEAT_WINDOW {
         return Ok(None);
     }
     Ok(flow::rejoin_session(request, session_secret.clone()).await?)
 }
 
-fn code_digest(request: &BrowserRequest) -> Digest {
-    let code = request.received.all("code").next();
-    request.engine().services.vault.digest_json(Purpose::BrowserStep, json!(["upstream code", code]))
+fn response_digest(request: &BrowserRequest) -> Digest {
+    let response = request.received.only(&["code", "error"]).encode();
+    request.engine().services.vault.digest_json(Purpose::BrowserStep, json!(["upstream response", response]))
 }

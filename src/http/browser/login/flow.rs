@@ -84,14 +84,16 @@ async fn resume_authorization(
     login: &Login,
 ) -> BrowserResult {
     if let Some(refusal) = authorization.login_mismatch(login) {
-        return Err(consent::error_for_user(request, login, authorization.reject_before_consent(refusal)));
+        let error = authorization.reject_before_consent(refusal);
+        return consent::refuse(request, authorization, login, error).await;
     }
-    match consent::next_step(request, authorization, login).await? {
+    match consent::next_step(request, authorization, login).await {
         // Redirect to the consent page, so that reloading it does not resend a password or an upstream code.
-        ConsentStep::Ask(_) => {
+        Ok(ConsentStep::Ask(_)) => {
             let parameters = authorization.parameters_after_login(request.engine(), login)?;
             Ok(request.redirect(&request.link(AUTHORIZE_PATH, &parameters)))
         }
-        ConsentStep::Skip(approved) => consent::skip(request, authorization, login, approved).await,
+        Ok(ConsentStep::Skip(approved)) => consent::skip(request, authorization, login, approved).await,
+        Err(error) => consent::refuse(request, authorization, login, error).await,
     }
 }

@@ -14,7 +14,7 @@ use crate::{
     },
     model::ByteSize,
     oauth::{
-        Quota, Refusal,
+        Parameters, Quota, Refusal,
         authorize::{AuthorizationRequest, with_account_switch},
     },
     registry::RegisteredProvider,
@@ -109,20 +109,22 @@ pub async fn error_page(
     error: LoginError,
 ) -> BrowserError {
     let is_wrong_account = matches!(error, LoginError::NotAdmitted(..) | LoginError::Denied(..));
-    let client_forces_login = request.is_part_of_authorization() && request.has_prompt(LOGIN);
-    let parameters = if !is_wrong_account {
-        request.parameters.clone()
-    } else if client_forces_login {
-        // The client's `prompt=login` must stay, and it lets the user pick another account too.
-        request.parameters.with("login_hint", None)
-    } else {
-        // Without a `prompt`, the provider would return the same account again.
-        with_account_switch(&request.parameters)
-    };
+    let parameters =
+        if is_wrong_account { parameters_for_another_account(request) } else { request.parameters.clone() };
     let label =
         if matches!(error, LoginError::NotAdmitted(..)) { "use-another-account" } else { "try-again" };
     let error = BrowserError::from(error).with_link(label, request.start_url(&parameters));
     with_other_providers(request, provider, error).await
+}
+
+/// The request's parameters, changed so that the provider lets the user pick an account.
+pub fn parameters_for_another_account(request: &BrowserRequest) -> Parameters {
+    if request.is_part_of_authorization() && request.has_prompt(LOGIN) {
+        // The client's `prompt=login` must stay, and it lets the user pick another account too.
+        return request.parameters.with("login_hint", None);
+    }
+    // Without a `prompt`, the provider would return the same account again.
+    with_account_switch(&request.parameters)
 }
 
 /// Adds a link to the login page, if that page has more to offer than the provider that failed.

@@ -24,6 +24,9 @@ pub async fn redirect(request: &BrowserRequest, username: &str) -> Result<Option
     if !asks_for_html(&request.http.headers) || username.len() > MAX_USERNAME_LENGTH {
         return Ok(None);
     }
+    if !request.fits_in_url() {
+        return Ok(None);
+    }
     // The redirect would go on as the user who is signed in, as if the password had been right.
     if request.session_login().await?.is_some() {
         return Ok(None);

@@ -41,11 +41,12 @@ async function loadAccess() {
  */
 function approvalSection({ application, approvals }, perform) {
   const values = { application: application.name };
+  const effect = application.whitelisted ? t("account-forget-whitelisted", values) : t("account-forget-effect", values);
   const forgetting = {
     label: t("account-forget"),
     name: t("account-approval-name", values),
     question: t("account-forget-question"),
-    consequence: t("account-forget-effect", values),
+    consequence: `${effect} ${t("account-declined-stays")}`,
     done: t("account-forgotten"),
   };
   /** @param {Approval} approval */

@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 const SCOPE: (&str, &str) = ("scope", "openid read email");
+const WHITELIST: &str = "whitelists: [{client_id: web, allowed_scopes: [openid, read, email, payment]}]";
 const ASK: (&str, &str) = ("prompt", "consent");
 const WITHOUT_EMAIL: [(&str, &str); 2] = [("decision", "allow"), ("scope", "read")];
 
@@ -56,8 +57,7 @@ fn a_declined_scope_is_left_out_until_the_user_ticks_it() {
 
 #[test]
 fn neither_a_whitelist_nor_a_link_nor_a_denial_ticks_a_declined_scope() {
-    let server =
-        LoginServer::with(json!({}), "whitelists: [{client_id: web, allowed_scopes: [openid, read, email]}]");
+    let server = LoginServer::with(json!({}), WHITELIST);
     let browser = after_declining(&server);
     assert_eq!(granted(&server, &browser.open(&LoginServer::url(&[SCOPE]))), "openid read");
 
@@ -65,6 +65,70 @@ fn neither_a_whitelist_nor_a_link_nor_a_denial_ticks_a_declined_scope() {
     assert_eq!(ticked(&planted), ["openid"]);
     browser.submit(&planted, &[("decision", "deny")]).error();
     assert_eq!(ticked(&browser.open(&LoginServer::url(&[SCOPE, ASK]))), ["openid", "read", "true"]);
+}
+
+#[test]
+fn a_declined_scope_does_not_expire_while_a_whitelisted_client_is_in_use() {
+    let server = LoginServer::with(json!({}), WHITELIST);
+    after_declining(&server);
+    for _ in 0..2 {
+        server.env.advance_clock(200 * 86_400);
+        assert_eq!(server.tokens(&[SCOPE])["scope"], "openid read");
+    }
+}
+
+#[test]
+fn a_declined_scope_is_not_listed_and_survives_a_withdrawal() {
+    let server = LoginServer::with(json!({}), WHITELIST);
+    // The whitelist entry's approval is older than the decline.
+    server.signed_in("alice");
+    let browser = after_declining(&server);
+    let alice = Api::cookies(&server, &browser).with("x-requested-with", "test");
+    assert_eq!(keys_of(&alice.get("/api/applications")[0]["scopes"]), "openid payment read");
+
+    alice.delete("/api/applications/web");
+    assert_eq!(alice.get("/api/applications"), json!([]));
+    assert_eq!(alice.get("/api/approved"), json!([]));
+    assert_eq!(granted(&server, &browser.open(&LoginServer::url(&[SCOPE]))), "openid read");
+    assert_eq!(alice.get("/api/approved")[0]["allowedScopes"], json!(["openid", "payment", "read"]));
+}
+
+#[test]
+fn a_forgotten_approval_allows_nothing_and_keeps_its_declined_scope() {
+    let server = LoginServer::new();
+    let browser = after_declining(&server);
+    let alice = Api::cookies(&server, &browser).with("x-requested-with", "test");
+    alice.delete(&alice.path_of("/api/approved", "clientId", "web"));
+    assert_eq!(alice.get("/api/approved"), json!([]));
+    assert_eq!(ticked(&browser.open(&LoginServer::url(&[SCOPE]))), ["openid", "read", "true"]);
+}
+
+#[test]
+fn an_earlier_grant_keeps_a_scope_that_is_declined_later() {
+    let server = LoginServer::new();
+    let tokens = server.tokens(&[SCOPE]);
+    after_declining(&server);
+    assert_eq!(server.refresh(&tokens, &[]).ok()["scope"], "openid read email");
+}
+
+#[test]
+fn declining_a_structured_scope_declines_its_values_until_the_user_ticks_one() {
+    let server = LoginServer::with(json!({}), WHITELIST);
+    let browser = server.signed_in("alice");
+    let request = |scope| browser.open(&LoginServer::url(&[("scope", scope)]));
+    let ask = |scope| browser.open(&LoginServer::url(&[("scope", scope), ASK]));
+    let decline_payment =
+        || browser.submit(&ask("openid payment"), &[("decision", "allow"), ("scope", "")]).code();
+
+    decline_payment();
+    assert_eq!(granted(&server, &request("openid payment:1")), "openid");
+    let asked = ask("openid payment:1");
+    assert_eq!(ticked(&asked), ["openid", "true"]);
+
+    browser.submit(&asked, &[("decision", "allow"), ("scope", "payment:1")]).code();
+    assert_eq!(granted(&server, &request("openid payment:1 payment:2")), "openid payment:1");
+    decline_payment();
+    assert_eq!(granted(&server, &request("openid payment:1")), "openid");
 }
 
 #[test]

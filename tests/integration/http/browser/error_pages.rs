@@ -43,6 +43,22 @@ fn a_throttled_login_is_told_the_minutes_that_are_left() {
 }
 
 #[test]
+fn a_login_template_without_the_minutes_still_says_to_wait() {
+    let env = TestEnv::empty();
+    env.write(
+        "config/login.html",
+        include_str!("../../../../src/pages/templates/login.html").replace("if wait_minutes %", "if false %"),
+    );
+    let settings = "server: {limits: {failed_passwords: 1}, pages: {templates: {login: login.html}}}";
+    let server = LoginServer::start_on(env, json!({}), settings, &[]);
+    let browser = server.browser();
+    let login = browser.open("/login");
+    let notice = || browser.submit(&login, &[("username", "alice"), ("password", "wrong")]).text(".notice");
+    notice();
+    assert_eq!(notice(), "There have been too many wrong passwords, so you need to wait.");
+}
+
+#[test]
 fn a_wrong_password_is_reported_even_if_another_user_has_signed_in() {
     let server = LoginServer::new();
     let browser = server.browser().with_header("accept", HTML);

@@ -120,6 +120,70 @@ fn a_response_is_repeated_only_soon_and_for_the_same_form_and_an_unused_code() {
 }
 
 #[test]
+fn a_user_whose_code_never_arrived_is_told_to_start_again() {
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let form = browser.sign_in(&browser.open(&LoginServer::url(&[])), "alice");
+    browser.submit(&form, &ALLOW).code();
+    server.env.advance_clock(30);
+    let advice =
+        ["was answered already", "If the application has not signed you in, go back to it and start again."];
+    assert_has(&browser.submit(&form, &ALLOW).text(".lead"), &advice);
+    assert_has(&server.browser().submit(&form, &ALLOW).text(".lead"), &advice);
+}
+
+#[test]
+fn a_request_whose_error_went_to_the_client_gives_no_code_afterwards() {
+    let server = LoginServer::with(json!({}), WHITELIST);
+    let id_token = server.tokens(&[])["id_token"].clone();
+    let only_for_alice = [
+        (("id_token_hint", id_token.as_str().unwrap()), "login_required"),
+        (("scope", "payment:7"), "access_denied"),
+    ];
+    for (parameter, error) in only_for_alice {
+        let browser = server.browser();
+        let login = browser.open(&LoginServer::url(&[parameter]));
+        for _click in 0..2 {
+            assert_eq!(browser.sign_in(&login, "bob").error(), error);
+        }
+        browser.open(&history_url(&login)).assert_error_page(200, "This sign-in did not succeed");
+        browser.sign_in(&login, "alice").assert_error_page(200, "This sign-in did not succeed");
+    }
+}
+
+#[test]
+fn an_error_on_the_consent_form_is_the_answer_too() {
+    let server = LoginServer::new();
+    let browser = server.browser();
+    let form = browser.sign_in(&browser.open(&LoginServer::url(&[])), "alice");
+    server.change_client(json!({"roles": ["auditor"]}));
+    assert_eq!(browser.submit(&form, &ALLOW).error(), "access_denied");
+    server.change_client(json!({}));
+    server.env.advance_clock(30);
+    browser.submit(&form, &ALLOW).assert_error_page(200, "This sign-in did not succeed");
+}
+
+#[test]
+fn a_posted_request_that_is_too_long_for_a_url_is_answered_once() {
+    let server = LoginServer::with(json!({}), WHITELIST);
+    let browser = server.browser().with_header("accept", "text/html");
+    let nonce = "n".repeat(34_000);
+    let post = |scope| {
+        let request = [("client_id", "web"), ("response_type", "code"), ("redirect_uri", CALLBACK)];
+        browser.post("/authorize", &[&request[..], &[("scope", scope), ("nonce", &nonce)]].concat())
+    };
+
+    let login = browser.submit(&post("openid read"), &[ALICE[0], ("password", "wrong")]);
+    assert_has(&login.text(".notice"), &["not right"]);
+    browser.submit(&login, &ALICE).code();
+
+    let consent = post("openid write");
+    browser.submit(&consent, &ALLOW).code();
+    server.env.advance_clock(30);
+    browser.submit(&consent, &ALLOW).assert_error_page(200, SIGNED_IN);
+}
+
+#[test]
 fn a_double_click_repeats_a_form_post_and_a_denial() {
     let server = LoginServer::new();
     let browser = server.signed_in("alice");

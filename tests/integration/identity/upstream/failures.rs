@@ -10,7 +10,7 @@ fn requests_to(provider: &MockProvider, path: &str) -> usize {
 }
 
 #[test]
-fn all_logins_share_one_check_of_a_provider_that_has_stopped_answering() {
+fn all_logins_share_one_check_of_a_slow_provider_and_then_go_on_to_it() {
     let provider = MockProvider::start();
     let server =
         LoginServer::with(json!({}), &(provider.config("") + "server: {limits: {outbound_time: 60s}}"));
@@ -21,8 +21,7 @@ fn all_logins_share_one_check_of_a_provider_that_has_stopped_answering() {
     server.env.advance_clock(2);
     let before = requests_to(&provider, DISCOVERY);
     for page in concurrently(6, begin).into_iter().chain([begin()]) {
-        page.assert_error_page(502, "Signing in did not work");
-        assert_has(&server.log_line(&page), &["has not answered yet"]);
+        assert!(page.header("location").starts_with(&provider.url), "{page:?}");
     }
     assert_eq!(requests_to(&provider, DISCOVERY), before + 1);
 }
@@ -53,6 +52,44 @@ fn a_repeated_callback_gets_the_session_only_soon_and_with_the_same_code() {
     server.env.advance_clock(30);
     assert!(goes_to_provider(without_session().open(&callback)));
     assert_eq!(requests_to(&provider, "/token"), 1);
+}
+
+#[test]
+fn another_response_after_a_refusal_starts_the_login_again_but_only_once() {
+    let UpstreamLogin { provider, server } = UpstreamLogin::with("require_claims: {groups: employees}");
+    for first_response in ["code=private", "error=access_denied"] {
+        let browser = server.browser();
+        let callback = provider.prepare(&browser.open(&LoginServer::url(&CORP)), json!({}));
+        let first = callback.replace("code=upstream-code", first_response);
+        assert_eq!(browser.open(&first).status, 403);
+        assert_eq!(browser.open(&first).status, 403);
+
+        let to_provider = browser.open(&callback);
+        assert!(to_provider.header("location").starts_with(&provider.url), "{to_provider:?}");
+        assert_eq!(to_provider.response().get("prompt"), None);
+
+        let stopped = browser.open(&callback);
+        stopped.assert_error_page(400, "This sign-in has expired");
+        assert_eq!(stopped.text("a.button"), "Try again");
+        assert!(
+            provider.complete_login(&browser, &to_provider, json!({"groups": ["employees"]})).is_consent()
+        );
+    }
+}
+
+#[test]
+fn another_response_after_a_login_does_not_go_on_as_the_first_account() {
+    let UpstreamLogin { provider, server } = UpstreamLogin::with("");
+    let browser = server.browser();
+    let to_provider = browser.open(&LoginServer::url(&CORP));
+    let callback = provider.prepare(&to_provider, json!({"preferred_username": "first"}));
+    assert_has(&browser.open(&callback).text(".lead"), &["first"]);
+
+    let to_provider = browser.open(&callback.replace("upstream-code", "other-code"));
+    assert!(to_provider.response().contains_key("prompt"));
+    provider.script().documents.insert("/me", json!({"sub": "8"}));
+    let claims = json!({"sub": "8", "preferred_username": "second"});
+    assert_has(&provider.complete_login(&browser, &to_provider, claims).text(".lead"), &["second"]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ import { deploy } from "../harness/deployment.js";
 import { discover } from "../harness/relying-party.js";
 
 const AT_APPLICATION = /^\s*Application/;
-const FINISHED = /You are signed in as alice, and the application has had its answer/;
+const FINISHED = /You are signed in as alice, and this request was answered already/;
 const OTHER_USER = /Another user has signed in since this page was opened/;
 const DEVICE_CONSENT = /Allow Living-room TV to use your account/;
 const CONNECTED = /Your device is connected/;

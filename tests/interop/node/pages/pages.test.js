@@ -62,7 +62,7 @@ pageTest("login-wrong-password", /password is not right.*Continue with/s, async 
   await signIn(page, "alice", "wrong");
 });
 
-pageTest("login-throttled", /too many wrong passwords\. Try again in \d+ minutes/, async (page) => {
+pageTest("login-throttled", /too many wrong passwords, so you need to wait\. Try again in \d+ minutes/, async (page) => {
   await open(page, "portal");
   for (let attempt = 0; attempt < 3; attempt++) await signIn(page, "bob", "wrong");
 });
@@ -97,7 +97,7 @@ pageTest("device-wrong-code", /No device is waiting with that code/, async (page
   await enterCode(page, "BCDF-GHJK");
 });
 
-pageTest("device-throttled", /too many wrong codes\. Try again in \d+ minutes/, async (page, t) => {
+pageTest("device-throttled", /too many wrong codes, so you need to wait\. Try again in \d+ minutes/, async (page, t) => {
   // The limit applies to the IP address, which all tests share.
   const strict = await deploy((stop) => t.after(stop), { limits: { failed_user_codes: 1 } });
   await page.goto(`${strict.grantry.url}/device`);
