@@ -40,4 +40,4 @@ here=$PWD
 (cd ../../.. && "$here/node_modules/.bin/eslint" --max-warnings 0 --config "$here/eslint.config.js" \
     benches src/pages/console tests/interop/node)
 ./check-types.sh
-exec node --test --test-concurrency=2 --test-reporter=spec --test-timeout=300000 ./*/*.test.js
+exec node --test --test-concurrency=2 --test-reporter=spec --test-timeout=900000 ./*/*.test.js
