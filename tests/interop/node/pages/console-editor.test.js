@@ -270,6 +270,7 @@ test("a second click on Save over a slow line makes no second client", async (t)
   await page.route(/admin\/clients\/\d+$/, (route) => released.then(() => route.continue()));
   await input(page, "client_id").fill("once");
   await input(page, "token_endpoint_auth_method").selectOption("none");
+  await page.getByRole("button", { name: "Save" }).scrollIntoViewIfNeeded();
   const box = await page.getByRole("button", { name: "Save" }).boundingBox();
   const clickSave = () => page.mouse.click(box.x + 5, box.y + 5);
   await Promise.all([page.waitForRequest(/admin\/clients\/\d+$/), clickSave(), clickSave()]);
