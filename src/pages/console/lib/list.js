@@ -46,7 +46,8 @@ export async function searchableList({ load, cursorOf, search, cells, whenEmpty 
     const first = cursor !== undefined && link("First page", path, filters);
     const hasNext = found.items.length > PAGE_SIZE;
     const next = hasNext && link("Next page", path, { ...filters, cursor: cursorOf(items[PAGE_SIZE - 1]), skipped: skipped + PAGE_SIZE });
-    const position = items.length > 0 && h("span", { role: "status" }, describePosition(skipped, items.length, found.total));
+    const isWorthSaying = found.total !== undefined || hasNext || skipped > 0;
+    const position = items.length > 0 && isWorthSaying && h("span", { role: "status" }, describePosition(skipped, items.length, found.total));
     fill(results, table(cells, items, q ? `Nothing matches “${q}”.` : whenEmpty), h("p.paging", position, first, next));
   }
 
