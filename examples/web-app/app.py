@@ -29,7 +29,8 @@ grantry = OAuth(app).register(
     server_metadata_url=f"{ISSUER}/.well-known/openid-configuration",
     client_id=CLIENT_ID,
     client_secret=CLIENT_SECRET,
-    # `scope` is not set here. Authlib would send it with each refresh, which fails if the user unticked a scope.
+    # `scope` is not set here. Authlib would send it with each refresh, and that fails if the user has
+    # unticked a scope.
     client_kwargs={"code_challenge_method": "S256", "default_timeout": TIMEOUT},
 )
 
@@ -65,7 +66,9 @@ def home() -> ResponseReturnValue:
 
 @app.get("/login")
 def sign_in() -> ResponseReturnValue:
-    response: ResponseReturnValue = grantry.authorize_redirect(url_for("callback", _external=True), scope=SCOPE)
+    response: ResponseReturnValue = grantry.authorize_redirect(
+        url_for("callback", _external=True), scope=SCOPE
+    )
     return response
 
 
@@ -110,8 +113,8 @@ def sign_out() -> ResponseReturnValue:
     except RequestException as error:
         app.logger.warning("The tokens were not revoked: %s", error)
         notice = (
-            "You are signed out of this application. Grantry is not available, so you are still signed in there. "
-            "Sign out there when it is back."
+            "You are signed out of this application. Grantry is not available, so you are still signed in "
+            "there. Sign out there when it is back."
         )
         return render_template("home.html", notice=notice), 502
     response: ResponseReturnValue = grantry.logout_redirect(
