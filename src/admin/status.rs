@@ -9,7 +9,7 @@ use super::{
     inventory::{self, ExpiringSecret},
 };
 use crate::{
-    model::{ConfigState, Replica, Timestamp, WordSet},
+    model::{ConfigState, HeldBackTeam, Replica, Timestamp, WordSet},
     plugin::PluginHealth,
     reconcile::LiveEngine,
     store::AppliedRevision,
@@ -28,6 +28,8 @@ pub struct StatusOverview {
     config: ConfigState,
     /// The first errors in the config files of the replica that answers.
     errors: Vec<Value>,
+    /// The teams that the replica that answers holds back, because their folders have errors.
+    held_back: Vec<HeldBackTeam>,
     /// The keys of `server` whose new values wait for a restart of the replica that answers.
     restart: Vec<String>,
     /// The applied revisions, newest first. A change to `server` or `plugins` alone appears as another entry
@@ -108,6 +110,7 @@ pub async fn overview(live: &LiveEngine) -> AdminResult<StatusOverview> {
         revision: status.revision,
         config: status.config,
         errors: own_report.errors,
+        held_back: own_report.held_back,
         restart: status.restart,
         replicas,
         plugins,

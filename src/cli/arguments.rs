@@ -94,13 +94,18 @@ impl StorageArguments {
 
 /// Loads the config, and fails if it has any error.
 pub fn load_valid(options: &LoadOptions) -> Result<(ConfigTree, ServerSettings), CliError> {
-    require_valid(ConfigTree::load(options))
-}
-
-/// Returns a loaded config with its `server` settings, or its errors.
-pub fn require_valid(tree: ConfigTree) -> Result<(ConfigTree, ServerSettings), CliError> {
+    let tree = ConfigTree::load(options);
     match tree.server.clone() {
         Some(settings) if !tree.diagnostics.has_errors() => Ok((tree, settings)),
         _ => Err(CliError::Config(tree.diagnostics)),
+    }
+}
+
+/// Returns a loaded config with its `server` settings, or its errors if any is the platform's. A plan holds back the
+/// teams that have the other errors.
+pub fn require_valid_platform(tree: ConfigTree) -> Result<(ConfigTree, ServerSettings), CliError> {
+    match tree.settings_if_platform_is_valid().cloned() {
+        Some(settings) => Ok((tree, settings)),
+        None => Err(CliError::Config(tree.diagnostics)),
     }
 }

@@ -81,7 +81,14 @@ impl<'de> Deserialize<'de> for FolderPattern {
 
 /// Whether these patterns delegate the file at `path`, which is relative to a `--config`.
 pub(super) fn is_delegated(path: &str, patterns: &[FolderPattern]) -> bool {
-    Path::new(path).parent().is_some_and(|folder| is_delegated_folder(folder, patterns))
+    team_of_file(path, patterns).is_some()
+}
+
+/// The delegated folder that contains the file at `path`, which is relative to a `--config`. Of nested folders that
+/// match, it is the outermost.
+pub fn team_of_file<'p>(path: &'p str, patterns: &[FolderPattern]) -> Option<&'p Path> {
+    let folders = Path::new(path).ancestors().skip(1).filter(|folder| *folder != Path::new(""));
+    folders.filter(|folder| patterns.iter().any(|pattern| pattern.matches(folder))).last()
 }
 
 /// Whether these patterns delegate `folder` or one of its parents.

@@ -1,8 +1,6 @@
 //! Decodes an item of `clients`, `scopes`, `whitelists` or `blacklists` that an API receives as JSON. The keys, the
 //! forms of their values and the error messages are those of the config files.
 
-use std::sync::Arc;
-
 use secrecy::ExposeSecret;
 use serde_json::{Value, json};
 
@@ -65,7 +63,7 @@ impl JsonEntry {
             ObjectKind::Client => {
                 let entry = ClientEntry::decode_keys(&node, &[]).map_err(at_its_key)?;
                 secrets = secrets_of(&entry)?;
-                Declaration::Client(Arc::new(entry.client))
+                Declaration::Client(entry.client)
             }
             ObjectKind::Scope => Declaration::Scope(decode(&node).map_err(at_its_key)?),
             ObjectKind::Whitelist => Declaration::Whitelist(decode(&node).map_err(at_its_key)?),

@@ -1,12 +1,15 @@
 //! The result of loading a config: every object that the files declare, and every diagnostic.
 
-use std::{collections::HashSet, path::PathBuf, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use super::{
     ClientEntry, Diagnostic, Diagnostics, FileLine, InputFiles, Located, PluginEntry, ProviderEntry,
     ServerSettings, SkippedFile, SourceLocation, TestEntry, UserEntry,
     load::{DiscoveredFile, SourceFile},
-    syntax::Node,
 };
 use crate::{
     model::{Api, Blacklist, Rule, Scope, Whitelist},
@@ -14,22 +17,23 @@ use crate::{
     policy::Violation,
 };
 
-/// Everything that could be read from the files under all `--config` paths. The tree may be applied only if
-/// `diagnostics` contains no error.
+/// Everything that could be read from the files under all `--config` paths. Each list has the platform's items
+/// first. The owner of each error in `diagnostics` says how much of the tree may be applied.
 #[derive(Default)]
 pub struct ConfigTree {
     /// `None` if the `server` section is invalid, or may be in a file that could not be read.
     pub server: Option<ServerSettings>,
     pub scopes: Vec<Located<Scope>>,
-    pub clients: Vec<Located<ClientEntry>>,
-    pub whitelists: Vec<Located<Whitelist>>,
+    /// A loader puts the same `Arc` in each of its trees while the client and its secret files are unchanged.
+    pub clients: Vec<Arc<Located<ClientEntry>>>,
+    pub whitelists: Vec<Arc<Located<Whitelist>>>,
     pub blacklists: Vec<Located<Blacklist>>,
     pub users: Vec<Located<UserEntry>>,
     pub providers: Vec<Located<ProviderEntry>>,
     pub apis: Vec<Located<Api>>,
     pub plugins: Vec<Located<PluginEntry>>,
     pub rules: Vec<Located<Rule>>,
-    pub tests: Vec<Located<TestEntry>>,
+    pub tests: Vec<Arc<Located<TestEntry>>>,
     /// `None` if `server.pages` could not be loaded.
     pub theme: Option<Arc<Theme>>,
     pub diagnostics: Diagnostics,
@@ -42,13 +46,43 @@ pub struct ConfigTree {
     pub(super) server_locations: Vec<SourceLocation>,
     /// A platform file that has `server` with nothing under it, or that is named `server` and is empty.
     pub(super) emptied_server_file: Option<PathBuf>,
+    /// The broken parts of the platform's files.
     pub(super) unread: UnreadParts,
+    /// The broken parts of each team's files. They must hide no error of anybody else, because all else is applied.
+    pub(super) unread_of_teams: HashMap<PathBuf, UnreadParts>,
+    /// Whether the same file delegated the same folders in an earlier load that had valid settings.
+    pub(super) is_delegation_known: bool,
+    /// Whether the only `server` sections that delegate anything are in delegated folders themselves.
+    pub(super) is_delegated_by_teams: bool,
 }
 
 impl ConfigTree {
     /// Whether every `--config` path could be listed, and at least one config file was found.
     pub fn has_config_files(&self) -> bool {
         self.inputs.listing.unreadable.is_empty() && self.config_files().next().is_some()
+    }
+
+    /// The settings, unless the config is refused as a whole whatever is stored. Teams may have errors.
+    pub fn settings_if_platform_is_valid(&self) -> Option<&ServerSettings> {
+        if self.diagnostics.has_platform_errors() { None } else { self.server.as_ref() }
+    }
+
+    /// The broken parts of the files of `team`, or of the platform.
+    pub(super) fn unread_parts_of(&mut self, team: Option<&Path>) -> &mut UnreadParts {
+        match team {
+            Some(team) => self.unread_of_teams.entry(team.to_owned()).or_default(),
+            None => &mut self.unread,
+        }
+    }
+
+    /// Whether a whole file, or a section of one, could not be read.
+    pub(super) fn has_unread_parts(&self) -> bool {
+        let mut all = self.unread_of_teams.values().chain([&self.unread]);
+        all.any(|unread| unread.may_declare_anything || !unread.files.is_empty())
+    }
+
+    pub(super) fn may_broken_team_declare(&self, name: &str) -> bool {
+        self.unread_of_teams.values().any(|unread| unread.may_declare(name))
     }
 
     /// The files that were found, without the manifests of other tools.
@@ -85,12 +119,15 @@ impl ConfigTree {
     /// section was found, a broken file may contain it. If a section was found in a subfolder, a broken file may
     /// delegate that folder, which would make the section a team's.
     pub(super) fn is_server_section_trusted(&self) -> bool {
-        match self.server_location() {
-            Some(location) => {
-                !location.file.relative_path.contains('/') || !self.unread.may_declare("delegated")
-            }
-            None => !self.unread.may_declare("server"),
+        let Some(location) = self.server_location() else {
+            return !self.unread.may_declare("server") && !self.is_delegated_by_teams;
+        };
+        if !location.file.relative_path.contains('/') {
+            return true;
         }
+        // What seems to be a broken team may be the platform, unless an earlier load has shown who is who.
+        let is_doubted_by_team = !self.is_delegation_known && self.may_broken_team_declare("delegated");
+        !is_doubted_by_team && !self.unread.may_declare("delegated")
     }
 }
 
@@ -113,10 +150,8 @@ impl UnreadParts {
             || self.files.iter().any(|file| file.text.contains(name))
     }
 
-    /// Records the values of `name_keys` in an item that could not be decoded.
-    pub fn record_names(&mut self, item: &Node, name_keys: &[&str]) {
-        for entry in name_keys.iter().filter_map(|key| item.entry(key)) {
-            self.names.extend(entry.value.one_or_many().iter().filter_map(Node::text).map(str::to_owned));
-        }
+    /// Whether the violation is about an unknown name that one of these parts may declare.
+    pub fn explains(&self, violation: &Violation) -> bool {
+        violation.is_unknown_reference && violation.item.as_ref().is_some_and(|name| self.may_declare(name))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{ObjectKind, Origin};
+use super::{ObjectKind, Origin, Revision};
 
 /// The one cause of a refusal.
 #[derive(Clone, Debug)]
@@ -45,6 +45,16 @@ pub struct ObjectKey {
     pub kind: ObjectKind,
     pub name: String,
     pub key: &'static str,
+}
+
+/// The line of each key of each object in a process's own files, so that a refusal can point at the key that decided
+/// it. These lines are not stored and not part of a revision, so moving a key changes no object.
+pub trait KeyLines: Send + Sync {
+    /// The revision that the files declare.
+    fn revision(&self) -> &Revision;
+
+    /// The file and line of a key. If the object is written without that key, it is the object's first line.
+    fn find(&self, key: &ObjectKey) -> Option<Origin>;
 }
 
 impl Decider {

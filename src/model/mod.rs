@@ -13,14 +13,16 @@ mod units;
 mod user;
 
 pub use attribution::{Attribution, RevocationNote, RevocationOccasion, describe_emergency_stop};
-pub use cause::{Decider, ObjectKey, RefusalCause};
+pub use cause::{Decider, KeyLines, ObjectKey, RefusalCause};
 pub use client::options::{AuthMethod, IntrospectionPermission, LegacyOption, TokenOverrides};
+pub use client::pool::deduplicate_client;
 pub use client::profile::{ApplicationType, GrantAttribute, MobileApp, SubjectType};
 pub use client::response_type::ResponseType;
 pub use client::{Client, grant_type};
 pub use declared::api::{Api, ApiAuth};
 pub use declared::credential::{Credential, CredentialKind, CredentialRole, SecretIdentity};
 pub use declared::declaration::{Declaration, ObjectKind, Origin};
+pub use declared::held_back::{HeldBackBan, HeldBackTeam, PlatformRestriction};
 pub use declared::object::{DeclaredObject, ObjectNotes, PreviousOwner};
 pub use declared::record::{Record, RecordId, Retirement};
 pub use declared::replica::{ConfigState, HeldRevision, Replica};

@@ -41,11 +41,11 @@ impl Engine {
     /// may be wrong, so only the file is named.
     pub fn locate(&self, Decider { origin, key }: &Decider) -> String {
         let (Origin::File { path, .. }, Some(key)) = (origin, key) else { return origin.to_string() };
-        let lines = &self.setup.key_lines;
-        let is_served = self.registry.revision.as_ref().is_some_and(|served| served.hash == lines.revision);
-        match lines.find(key) {
-            Some(line) if is_served => line.to_string(),
-            _ => path.escape_debug().to_string(),
+        let served = self.registry.revision.as_ref();
+        let lines = self.setup.key_lines.as_ref().filter(|lines| Some(lines.revision()) == served);
+        match lines.and_then(|lines| lines.find(key)) {
+            Some(line) => line.to_string(),
+            None => path.escape_debug().to_string(),
         }
     }
 }

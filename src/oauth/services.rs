@@ -6,11 +6,11 @@ use tokio::sync::OnceCell;
 
 use super::{catch_up::CatchUp, client_auth::rate_limit::RateLimits};
 use crate::{
-    config::{KeyLines, ServerSettings},
+    config::ServerSettings,
     crypto::{MasterKey, SigningKey, Vault},
     fetch::Fetcher,
     keyring::PairwiseKey,
-    model::{Digest, Issuer},
+    model::{Digest, Issuer, KeyLines},
     pages::Theme,
     plugin::Plugins,
     registry::CredentialVerifier,
@@ -63,6 +63,6 @@ pub struct Setup {
     pub metrics_token: Option<Digest>,
     /// The signing keys that the config provides.
     pub supplied_keys: Vec<Arc<SigningKey>>,
-    /// Where the keys of the declared objects are in this process's files.
-    pub key_lines: Arc<KeyLines>,
+    /// Where the keys of the declared objects are in this process's files. `None` until those have been planned.
+    pub key_lines: Option<Arc<dyn KeyLines>>,
 }

@@ -8,7 +8,7 @@ use std::{collections::HashMap, fmt, sync::Arc};
 use url::Url;
 
 use super::{BlacklistIndex, BlacklistMatch, BlacklistPattern, RuleSet, RuleViolation};
-use crate::model::{Client, Declaration, DeclaredObject, ObjectKind, Origin};
+use crate::model::{Client, Declaration, DeclaredObject, HeldBackBan, ObjectKind, Origin};
 
 /// Why a client is disabled.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +19,8 @@ pub enum BanReason {
     /// The origin is the provider's.
     IdOfProviderUser(Origin),
     Rule(RuleViolation),
+    /// The client's team is held back, and the platform's files no longer allow the client.
+    HeldBack(HeldBackBan),
 }
 
 impl BanReason {
@@ -27,6 +29,7 @@ impl BanReason {
         match self {
             Self::Blacklisted(BlacklistMatch { origin, .. })
             | Self::IdOfProviderUser(origin)
+            | Self::HeldBack(HeldBackBan { origin, .. })
             | Self::Rule(RuleViolation { origin, .. }) => origin,
         }
     }
@@ -36,6 +39,7 @@ impl BanReason {
     pub fn public_message(&self) -> String {
         match self {
             Self::Blacklisted(_) => "one of its redirect URIs is blacklisted".into(),
+            Self::HeldBack(ban) => ban.reason.clone(),
             Self::IdOfProviderUser(_) => "its id could be that of an identity provider's user".into(),
             Self::Rule(RuleViolation { rule, evaluation_error: None, .. }) => {
                 format!("it breaks the rule {rule:?}")
@@ -104,8 +108,8 @@ impl BanPolicy {
         }
     }
 
-    /// Why the client is forbidden, if it is. A client from a file is never forbidden here, because the file is
-    /// refused when it is checked.
+    /// Why the client is forbidden, if it is. A client from a file is never forbidden here. Its file is refused,
+    /// or its team is held back and the ban is stored with the client.
     pub fn ban_reason(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
         if origin.is_file() {
             return None;
@@ -119,6 +123,12 @@ impl BanPolicy {
             return Some(BanReason::IdOfProviderUser(provider_origin.clone()));
         }
         self.rules.violations(client, origin).next().map(BanReason::Rule)
+    }
+
+    /// The blacklist entry or rule that forbids the client, whatever its origin.
+    pub fn ban_reason_by_blacklist_or_rule(&self, client: &Client, origin: &Origin) -> Option<BanReason> {
+        self.ban_reason_for_redirect_uris(client)
+            .or_else(|| self.rules.violations(client, origin).next().map(BanReason::Rule))
     }
 
     /// The rule that the client would break if it also had `extra_scopes`. A self-registered client may request some

@@ -2,12 +2,17 @@
 
 use serde_json::json;
 
-use super::{CandidateConfig, Plan, ReconcileError, SettingsUpdate, review};
+use super::{
+    CandidateConfig, Plan, ReconcileError, SettingsUpdate, desired::secrets::generate_missing_secrets, review,
+};
 use crate::{
+    config::ConfigTree,
     keyring::rotation,
     model::SigningAlgorithm,
-    oauth::Services,
-    store::{ChangeSet, Provenance, RegistryChanges, StoreError},
+    oauth::{Services, Setup},
+    registry::Registry,
+    store::{ChangeSet, Provenance, RegistryWrite, StoreError},
+    system::Priority,
     telemetry::{Actor, AuditEvent},
 };
 
@@ -23,14 +28,22 @@ pub enum RemovalPolicy {
 }
 
 impl CandidateConfig {
-    /// Plans and commits the candidate without regard to the replicas' files, as `grantry apply` does.
-    pub async fn apply(&self, services: &Services, removals: RemovalPolicy) -> Result<(), ReconcileError> {
+    /// Plans and commits the candidate without regard to the replicas' files, as `grantry apply` does. Returns the
+    /// setup to serve it with.
+    pub async fn apply(
+        &self,
+        tree: &ConfigTree,
+        services: &Services,
+        removals: RemovalPolicy,
+    ) -> Result<Setup, ReconcileError> {
         self.ensure_signing_keys(services).await?;
         for _ in 0..MAX_COMMIT_ATTEMPTS {
-            let plan = self.plan(&services.store.read_registry().await?, services);
+            let registry = Registry::default().previewed(services.store.read_registry().await?);
+            let plan = self.plan(tree, &registry, services, removals, Priority::Normal).await?;
+            let setup = self.setup_for(&plan);
             let update = SettingsUpdate::compute(&self.written_settings, &services.store).await?;
             if self.commit(plan, update, services, removals, None).await? {
-                return Ok(());
+                return Ok(setup);
             }
         }
         Err(StoreError::Conflict.into())
@@ -59,7 +72,7 @@ impl CandidateConfig {
 
         let mut event = None;
         if plan.changes_anything() || !update.changes.is_empty() {
-            let hash = &self.desired.revision.hash;
+            let hash = &plan.desired.revision.hash;
             event = Some(self.audit_event(hash, plan.steps.len(), &update, services, replica));
         }
         let mut revision = None;
@@ -71,13 +84,21 @@ impl CandidateConfig {
                 changed_settings: update.settings_to_store,
                 ..self.provenance(replica)
             };
-            revision = Some((self.desired.revision.clone(), provenance));
+            revision = Some((plan.desired.revision.clone(), provenance));
         }
 
         if plan.writes.is_empty() && revision.is_none() {
             return Ok(true);
         }
-        commit_changes(ChangeSet { base: plan.base, writes: plan.writes, revision }, event, services).await
+        let Plan { base, mut writes, steps, .. } = plan;
+        // The steps of a large plan take much memory, which the commit needs.
+        drop(steps);
+        for write in &mut writes {
+            if let RegistryWrite::Insert { declared, .. } | RegistryWrite::Update { declared, .. } = write {
+                generate_missing_secrets(declared, &services.vault)?;
+            }
+        }
+        commit_changes(ChangeSet { base, writes, revision }, event, services).await
     }
 
     /// Records only `server` and `plugins`, under the revision that is served. A replica serves those two sections even
@@ -86,13 +107,13 @@ impl CandidateConfig {
     /// Returns `false` if the registry was written since `stored` was read.
     pub(super) async fn commit_settings(
         &self,
-        stored: RegistryChanges,
+        stored: &Registry,
         update: SettingsUpdate,
         services: &Services,
         replica: &str,
     ) -> Result<bool, ReconcileError> {
         // The settings are stored in a history entry, and an entry needs a revision.
-        let Some(served) = stored.revision else { return Ok(true) };
+        let Some(served) = stored.revision.clone() else { return Ok(true) };
         if update.settings_to_store.is_none() {
             return Ok(true);
         }
@@ -116,7 +137,7 @@ impl CandidateConfig {
     /// commit, so that no process sees a client whose key is missing.
     pub async fn ensure_signing_keys(&self, services: &Services) -> Result<(), ReconcileError> {
         let settings = &self.setup.settings;
-        let mut algorithms = self.desired.client_signing_algorithms();
+        let mut algorithms = self.files.client_signing_algorithms();
         algorithms.extend([settings.tokens.algorithm, SigningAlgorithm::ID_TOKEN_DEFAULT]);
         algorithms.retain(|algorithm| !settings.keys.has_supplied_key(*algorithm));
         rotation::ensure_signing_keys(algorithms, &services.store, &services.vault, services.clock.now())

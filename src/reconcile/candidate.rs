@@ -3,25 +3,24 @@
 use std::sync::Arc;
 
 use super::{
-    DesiredState, Plan, ReconcileError, WrittenSettings,
+    FileObjects, Plan, Planner, ReconcileError, RemovalPolicy, WrittenSettings,
     desired::server_secrets::{initial_tokens, metrics_token, supplied_keys},
 };
 use crate::{
-    config::{self, ConfigTree, KeyLines, ServerSettings},
+    config::{self, ConfigTree, ServerSettings},
     crypto::Vault,
     model::Issuer,
     oauth::{Services, Setup},
     pages::{Branding, Theme},
     plugin::{PluginLoadContext, Plugins},
-    registry::CredentialVerifier,
-    store::RegistryChanges,
-    system::at_low_priority,
+    registry::{CredentialVerifier, Registry},
+    store::StoreError,
+    system::{Priority, at_low_priority},
 };
 
 /// Config files with their secrets resolved, ready to be planned and applied.
 pub struct CandidateConfig {
-    /// The objects that go into the database.
-    pub desired: DesiredState,
+    pub files: FileObjects,
     /// The settings, plugins and theme, which each process serves from its own files.
     pub setup: Setup,
     pub written_settings: Arc<WrittenSettings>,
@@ -31,14 +30,15 @@ pub struct CandidateConfig {
 
 impl CandidateConfig {
     /// Builds a candidate without starting its plugins. Errors in the files are added to `tree.diagnostics`, and the
-    /// caller must not apply the candidate if there are any.
+    /// caller must not apply the candidate if any is the platform's. `previous` is as in [`FileObjects::resolve`].
     pub fn without_plugins(
         tree: &mut ConfigTree,
         settings: ServerSettings,
         issuer: Issuer,
         vault: &Vault,
+        previous: &FileObjects,
     ) -> Result<Self, ReconcileError> {
-        let desired = at_low_priority(|| DesiredState::resolve(tree, vault))?;
+        let files = at_low_priority(|| FileObjects::resolve(tree, vault, previous))?;
         let commit = config::git_commit(&settings, &mut tree.inputs);
         let initial_tokens = Arc::new(CredentialVerifier::new(initial_tokens(tree, &settings, vault)?, None));
         let metrics_token = metrics_token(tree, &settings, vault);
@@ -50,14 +50,8 @@ impl CandidateConfig {
             ),
         };
 
-        let located = desired
-            .objects
-            .iter()
-            .filter_map(|object| Some((object.declaration.key(), object.location.as_ref()?)));
-        let key_lines = Arc::new(at_low_priority(|| KeyLines::new(desired.revision.hash.clone(), located)));
-
         let setup = Setup {
-            key_lines,
+            key_lines: None,
             issuer,
             settings: Arc::new(settings),
             plugins: Plugins::default(),
@@ -67,7 +61,7 @@ impl CandidateConfig {
             supplied_keys,
         };
         let written_settings = Arc::new(WrittenSettings::with_resolved_secrets(tree, vault));
-        Ok(Self { desired, setup, written_settings, commit })
+        Ok(Self { files, setup, written_settings, commit })
     }
 
     /// Builds a candidate as [`Self::without_plugins`] does, and starts its plugins. It reuses the plugins in `running`
@@ -78,8 +72,9 @@ impl CandidateConfig {
         issuer: Issuer,
         vault: &Vault,
         running: &Plugins,
+        previous: &FileObjects,
     ) -> Result<Self, ReconcileError> {
-        let mut candidate = Self::without_plugins(tree, settings, issuer, vault)?;
+        let mut candidate = Self::without_plugins(tree, settings, issuer, vault, previous)?;
         let Setup { settings, issuer, plugins, .. } = &mut candidate.setup;
         let context = PluginLoadContext { settings, issuer, vault };
         *plugins = running.reload(&tree.plugins, &context, &mut tree.inputs, &mut tree.diagnostics).await;
@@ -91,8 +86,36 @@ impl CandidateConfig {
         self.setup.plugins.iter().count() < tree.plugins.len()
     }
 
-    /// Compares the candidate with the `stored` objects.
-    pub fn plan(&self, stored: &RegistryChanges, services: &Services) -> Plan {
-        Plan::new(&self.desired, stored, &self.setup.settings.reconcile, services.clock.now())
+    /// Compares the candidate, which was built from `tree`, with the stored objects in `registry`.
+    pub async fn plan(
+        &self,
+        tree: &ConfigTree,
+        registry: &Registry,
+        services: &Services,
+        removals: RemovalPolicy,
+        priority: Priority,
+    ) -> Result<Plan, StoreError> {
+        let planner = Planner {
+            tree,
+            settings: &self.setup.settings,
+            files: &self.files,
+            registry,
+            vault: &services.vault,
+            removals,
+            now: services.clock.now(),
+        };
+        // The registry has no retired records. They matter only if a new object has the name of one, which is rare.
+        let plan = priority.run(|| planner.plan(&[]));
+        let retired = services.store.retired_records_named(&plan.new_object_keys()).await?;
+        if retired.is_empty() {
+            return Ok(plan);
+        }
+        drop(plan);
+        Ok(priority.run(|| planner.plan(&retired)))
+    }
+
+    /// The setup to serve once `plan` is applied.
+    pub fn setup_for(&self, plan: &Plan) -> Setup {
+        Setup { key_lines: Some(plan.desired.clone()), ..self.setup.clone() }
     }
 }

@@ -42,9 +42,16 @@ pub struct ConfigStatus {
     /// The hash of the served revision.
     pub revision: Option<String>,
     pub config: ConfigState,
+    /// How many teams are held back because their folders have errors.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub held_back_teams: usize,
     /// The keys of `server` whose new values take effect only after a restart.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub restart: Vec<String>,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 /// Removes the staged setup when it is dropped.
@@ -75,7 +82,12 @@ impl LiveEngine {
     pub fn status(&self) -> ConfigStatus {
         let report = self.heartbeat.report();
         let revision = self.engine.load().registry.revision.as_ref().map(|revision| revision.hash.clone());
-        ConfigStatus { config: report.config_state(revision.as_deref()), revision, restart: report.restart }
+        ConfigStatus {
+            config: report.config_state(revision.as_deref()),
+            revision,
+            held_back_teams: report.held_back.len(),
+            restart: report.restart,
+        }
     }
 
     /// Serialises this process's writes to the registry, so that they do not invalidate each other's plans. A

@@ -1,12 +1,14 @@
 //! Brings the database in line with the config files, and the running engine in line with the database.
 //!
-//! Loaded files become a `candidate`, whose objects are the `desired` state. A `plan` compares that state with the
-//! database, `review` describes the plan for people, and `apply` commits it. `live` then swaps the engine. In a
-//! server, `reload` runs these steps whenever the files change, and `replicas` decides whether this process may commit.
+//! Loaded files become a `candidate`. Its objects are the `desired` state, except that a team with errors is
+//! `held_back`. A `plan` compares that state with the database, `review` describes the plan for people, and `apply`
+//! commits it. `live` then swaps the engine. In a server, `reload` runs these steps whenever the files change, and
+//! `replicas` decides whether this process may commit.
 
 mod apply;
 mod candidate;
 mod desired;
+mod held_back;
 mod live;
 mod plan;
 mod reload;
@@ -25,7 +27,10 @@ pub mod apply_decision {
 
 pub use apply::{MAX_COMMIT_ATTEMPTS, RemovalPolicy};
 pub use candidate::CandidateConfig;
-pub use desired::{DesiredState, server_secrets::supplied_keys, written_settings::WrittenSettings};
+pub use desired::{
+    DesiredState, FileObjects, server_secrets::supplied_keys, written_settings::WrittenSettings,
+};
+pub use held_back::{HeldBackTeams, Planner};
 pub use live::{ConfigStatus, LiveEngine};
 pub use plan::{Plan, PlanAction};
 pub use reload::{Reloader, StartupOptions, load_when_settled, watch};

@@ -27,7 +27,7 @@ pub struct RegisteredClient {
     pub origin: Origin,
     pub credentials: CredentialVerifier,
     /// The blacklist entry or rule that forbids the client, and the text for [`Self::disabled_reason`]. A
-    /// file's client is never banned, because such files are refused.
+    /// file's client is banned only while its team is held back.
     ban: Option<Box<(BanReason, String)>>,
     /// The text for [`Self::disabled_reason`] while the emergency stop holds.
     stop: Option<Box<str>>,

@@ -47,6 +47,19 @@ impl Records {
         self.in_order.get(&(kind, id.0))
     }
 
+    pub fn by_id(&self, id: RecordId) -> Option<&Arc<Record>> {
+        self.get(*self.kinds.get(&id)?, id)
+    }
+
+    pub fn len(&self) -> usize {
+        self.in_order.len()
+    }
+
+    /// The records of all kinds.
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Record>> {
+        self.in_order.values()
+    }
+
     pub fn named(&self, kind: ObjectKind, name: &str) -> Option<&Arc<Record>> {
         self.get(kind, *self.by_name.get(&(kind, name.to_owned()))?)
     }

@@ -4,8 +4,8 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use super::{RegisteredClient, RegisteredProvider, RegisteredUser, Registry};
 use crate::{
-    model::{Declaration, ObjectKind, Origin, Record, RecordId, Retirement, fold_username},
-    policy::BanPolicy,
+    model::{Client, Declaration, ObjectKind, Origin, Record, RecordId, Retirement, fold_username},
+    policy::{BanPolicy, BanReason},
     store::RegistryChanges,
 };
 
@@ -26,10 +26,13 @@ impl Registry {
     }
 
     /// Like [`Self::updated`], for changes that are only planned. It logs nothing.
-    pub fn previewed(&self, changes: RegistryChanges) -> Self {
+    pub fn previewed(&self, mut changes: RegistryChanges) -> Self {
         let mut next = if changes.is_whole_registry { Self::default() } else { self.clone() };
         next.generation = changes.generation;
         next.revision = changes.revision;
+        changes
+            .records
+            .extend(changes.moved.into_iter().filter_map(|(id, origin)| next.moved_record(id, origin)));
 
         // All removals come first, because two objects may have swapped names.
         for record in &changes.records {
@@ -59,6 +62,25 @@ impl Registry {
         next
     }
 
+    /// The record with its new line. `None` if it has that line already, or is no longer in that file.
+    fn moved_record(&self, id: RecordId, origin: Origin) -> Option<Record> {
+        let record = self.records.by_id(id)?;
+        if record.declared.origin == origin || record.declared.origin.path() != origin.path() {
+            return None;
+        }
+        let mut moved = (**record).clone();
+        moved.declared.origin = origin;
+        Some(moved)
+    }
+
+    /// Why the client of `record` is forbidden, if it is.
+    fn ban_on_record(&self, client: &Client, record: &Record) -> Option<BanReason> {
+        match record.declared.held_back_ban() {
+            Some(ban) => Some(BanReason::HeldBack(ban.clone())),
+            None => self.ban_on(client, &record.declared.origin),
+        }
+    }
+
     /// Compiles the blacklists and rules again, and rebuilds each client whose ban starts, ends or changes.
     fn rebuild_bans(&mut self, previous: &Self) {
         let records = BanPolicy::KINDS.into_iter().flat_map(|kind| self.records.all(kind));
@@ -66,7 +88,7 @@ impl Registry {
 
         let affected: Vec<_> = self
             .clients()
-            .filter(|client| client.ban() != self.ban_on(client, &client.origin).as_ref())
+            .filter(|client| client.ban() != self.ban_on_record(client, &client.record).as_ref())
             .map(|client| client.record.clone())
             .collect();
         for record in affected {
@@ -129,7 +151,7 @@ impl Registry {
                 self.scopes.insert(id, name, scope.with_built_in_texts());
             }
             Declaration::Client(client) => {
-                let ban = self.ban_on(&client, &record.declared.origin);
+                let ban = self.ban_on_record(&client, &record);
                 let client = Arc::new(RegisteredClient::new(
                     client,
                     record,

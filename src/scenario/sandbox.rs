@@ -10,7 +10,7 @@ use crate::{
     model::random,
     oauth::{Engine, Services},
     plugin::Plugins,
-    reconcile::{CandidateConfig, LiveEngine, ReconcileError, RemovalPolicy},
+    reconcile::{CandidateConfig, FileObjects, LiveEngine, ReconcileError, RemovalPolicy},
     store::{DatabaseLocation, Store},
 };
 
@@ -48,16 +48,14 @@ impl Sandbox {
             issuer,
             &services.vault,
             &Plugins::default(),
+            &FileObjects::default(),
         )
         .await?;
         if tree.diagnostics.has_errors() {
             return Err(ReconcileError::Config(tree.diagnostics.clone()));
         }
-        candidate.apply(&services, RemovalPolicy::Allowed).await?;
-        Ok(Self {
-            engine: LiveEngine::from_store(services, candidate.setup, String::new()).await?.engine(),
-            folder,
-        })
+        let setup = candidate.apply(tree, &services, RemovalPolicy::Allowed).await?;
+        Ok(Self { engine: LiveEngine::from_store(services, setup, String::new()).await?.engine(), folder })
     }
 
     /// Returns the same engine on a copy of the database. Close this sandbox first, so that its file is

@@ -21,9 +21,11 @@ pub use self::{
     db::{connect::DatabaseLocation, sqlite_file::FolderLock},
     declared::{
         generations::Generation,
-        registry::{ChangeSet, RegistryChanges, RegistryWrite},
+        lines::FileLines,
+        registry::RegistryChanges,
         revisions::{AppliedRevision, Provenance},
         tombstones::TOMBSTONE_LIFETIME,
+        writes::{ChangeSet, RegistryWrite},
     },
     ids::{ApprovalId, GrantId, RecordBinding, TokenId},
     operations::{

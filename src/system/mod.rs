@@ -5,5 +5,5 @@ mod priority;
 mod stamp;
 
 pub use clock::Clock;
-pub use priority::at_low_priority;
+pub use priority::{Priority, at_low_priority};
 pub use stamp::{generate_stamped_secret, stamp_of};

@@ -6,6 +6,23 @@ use std::{panic::resume_unwind, thread, time::Duration};
 #[cfg(target_os = "linux")]
 const NICENESS: i32 = 10;
 
+/// The priority of a piece of heavy work.
+#[derive(Clone, Copy)]
+pub enum Priority {
+    Low,
+    /// For work that requests may be waiting for, and for a command.
+    Normal,
+}
+
+impl Priority {
+    pub fn run<T: Send>(self, work: impl FnOnce() -> T + Send) -> T {
+        match self {
+            Self::Low => at_low_priority(work),
+            Self::Normal => work(),
+        }
+    }
+}
+
 /// Runs `work` at a low priority, and blocks until it is done.
 ///
 /// The work gets a new thread, because a thread cannot raise its priority again. It must not start a process, which

@@ -146,7 +146,7 @@ impl Metrics {
                 &metrics.shed_requests,
                 &["connections", "concurrent_requests", "buffered_requests", "client_rate"][..],
             ),
-            (&metrics.reloads, &["ok", "error"]),
+            (&metrics.reloads, &["ok", "held_back", "error"]),
             (&metrics.database_errors, &["read", "write"]),
         ] {
             values.iter().for_each(|value| counter.with_label_values(&[value]).reset());

@@ -15,7 +15,7 @@ use crate::{
         database::ConfiguredDatabase,
         output::{CliError, print_line, shell::quote},
     },
-    config::{ConfigTree, ListenAddress, LoadOptions},
+    config::{ConfigLoader, ConfigTree, ListenAddress, LoadOptions},
     http::{self, Listeners, Tls},
     jobs,
     model::{AuthMethod, Issuer, grant_type},
@@ -47,13 +47,14 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     let mut load_options = arguments.storage.into_load_options();
     load_options.flags.listen = arguments.listen;
     load_options.flags.issuer = arguments.issuer;
-    let tree = load(&load_options).await;
+    let mut loader = ConfigLoader::new(load_options.clone());
+    let tree = load(&mut loader).await;
     let Some(settings) = tree.server.clone() else { return Err(CliError::Config(tree.diagnostics)) };
     let log = LogControl::install(settings.log);
     let database =
         ConfiguredDatabase::resolve(&settings).map_err(|violation| tree.server_diagnostic(violation))?;
     // A broken config is tolerated only if there may be a stored revision to serve instead.
-    if tree.diagnostics.has_errors() && is_new_database(&database) {
+    if tree.diagnostics.has_platform_errors() && is_new_database(&database) {
         return Err(CliError::Config(tree.diagnostics));
     }
     let tls = settings
@@ -73,14 +74,8 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     // This replica's name, in the audit trail and for the other replicas.
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
     let services = database.open_and_migrate(&Actor::of_server(&name)).await?;
-    let start = StartupOptions {
-        load_options: load_options.clone(),
-        settings,
-        issuer: issuer.clone(),
-        services: services.clone(),
-        log,
-        name,
-    };
+    let start =
+        StartupOptions { loader, settings, issuer: issuer.clone(), services: services.clone(), log, name };
     let reloader = Reloader::start(tree, start).await?;
     let live = reloader.live.clone();
     let watching = reconcile::watch(reloader, hangup);
@@ -125,12 +120,12 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
 
 /// Loads the config once its files are completely written. With a new database it does not also wait for them
 /// to stop changing, since applying a partial config can then remove nothing.
-async fn load(load_options: &LoadOptions) -> ConfigTree {
+async fn load(loader: &mut ConfigLoader) -> ConfigTree {
     let must_settle = |tree: &ConfigTree| {
         let database = tree.server.as_ref().and_then(|settings| ConfiguredDatabase::resolve(settings).ok());
         !database.is_some_and(|database| is_new_database(&database))
     };
-    load_when_settled(load_options, must_settle).await
+    load_when_settled(loader, must_settle).await
 }
 
 fn is_new_database(database: &ConfiguredDatabase) -> bool {

@@ -9,11 +9,14 @@ use super::{
 };
 use crate::{
     config::Diagnostics,
+    model::HeldBackTeam,
     reconcile::{
-        PlanAction,
+        HeldBackTeams, PlanAction,
         review::{self, AffectedTokens, FieldChange, Impact, ReviewedChange},
     },
 };
+
+const HELD_BACK_EXPLANATION: &str = "These teams have errors, and keep their last good objects:";
 
 /// The choices of `--format` for `plan` and `apply`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -41,6 +44,7 @@ pub struct PlanReport {
     /// key.
     pub revision: Option<String>,
     pub warnings: Diagnostics,
+    pub held_back: HeldBackTeams,
 }
 
 impl PlanReport {
@@ -49,28 +53,54 @@ impl PlanReport {
         review::sort_widening_first(&mut self.changes);
         self.warnings = self.warnings.sorted();
         match format {
-            PlanFormat::Json => print_json(&json!({
-                "ok": true, "changed": self.changed, "revision": self.revision, "changes": self.changes,
-                "diagnostics": self.warnings,
-            })),
+            PlanFormat::Json => self.print_json(),
             PlanFormat::Text => self.print_text(heading),
             PlanFormat::Markdown => self.print_markdown(heading),
         }
     }
 
+    /// The errors of the held-back teams, and then the warnings.
+    fn diagnostics(&self) -> Diagnostics {
+        self.held_back.errors().chain(self.warnings.iter()).cloned().collect::<Diagnostics>().sorted()
+    }
+
+    fn print_json(&self) -> Result<(), CliError> {
+        print_json(&json!({
+            "ok": self.held_back.is_empty(), "changed": self.changed, "revision": self.revision,
+            "changes": self.changes, "held_back": self.held_back.summaries(), "diagnostics": self.diagnostics(),
+        }))
+    }
+
     fn print_text(&self, heading: &str) -> Result<(), CliError> {
-        for warning in self.warnings.iter() {
-            print_stderr(format_args!("{warning}\n"));
+        for diagnostic in self.diagnostics().iter() {
+            print_stderr(format_args!("{diagnostic}\n"));
         }
         for (title, changes) in self.sections() {
             let lines: String = changes.iter().map(as_text).collect();
             print_line(format_args!("{title}:\n{lines}"))?;
+        }
+        if !self.held_back.is_empty() {
+            print_line(format_args!("Held back. {HELD_BACK_EXPLANATION}"))?;
+            for HeldBackTeam { team, error_count, .. } in self.held_back.summaries() {
+                let errors = count_with_noun(error_count, "error");
+                print_line(format_args!("    {} ({errors})", escape_unprintable(&team)))?;
+            }
+            print_line("")?;
         }
         print_line(self.summary(heading))
     }
 
     fn print_markdown(&self, heading: &str) -> Result<(), CliError> {
         print_line(format_args!("**{}**", self.summary(heading)))?;
+        if !self.held_back.is_empty() {
+            print_line(format_args!("\n### Held back\n\n{HELD_BACK_EXPLANATION}\n"))?;
+        }
+        for (team, errors) in self.held_back.iter() {
+            print_line(format_args!("- {}", markdown_code_span(&team.to_string_lossy())))?;
+            for error in errors.clone().sorted().iter() {
+                print_line(format_args!("  - {}", markdown_code_span(&error.headline())))?;
+            }
+        }
         for (title, changes) in self.sections() {
             let items: String = changes.iter().map(as_markdown).collect();
             print_line(format_args!("\n### {title}\n\n{}", items.trim_end()))?;
@@ -96,6 +126,15 @@ impl PlanReport {
     }
 
     fn summary(&self, heading: &str) -> String {
+        let changes = self.summary_of_changes(heading);
+        match self.held_back.names().count() {
+            0 => changes,
+            1 => format!("{changes} 1 team is held back."),
+            count => format!("{changes} {count} teams are held back."),
+        }
+    }
+
+    fn summary_of_changes(&self, heading: &str) -> String {
         let revision = self.revision.as_ref().map(|hash| format!(" Revision {hash}.")).unwrap_or_default();
         if !self.changed {
             return format!("No changes.{revision}");

@@ -4,7 +4,7 @@
 
 use crate::{
     config::{ConfigTree, Diagnostic, Located, SourceLocation},
-    model::grant_type,
+    model::{Client, grant_type},
     policy::{BlankValue, CLIENT_KEYS, Violation},
 };
 
@@ -27,12 +27,20 @@ const SERVER_KEYS: [&str; 11] = [
     "registration.defaults.roles",
 ];
 
-pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
-    let client_keys = CLIENT_KEYS.iter().filter(|key| key.blank == BlankValue::Refused);
-    let client_keys: Vec<_> = client_keys.map(|key| key.name).collect();
+pub fn check_client(client: &Client, location: &SourceLocation) -> Vec<Violation> {
+    let keys = CLIENT_KEYS.iter().filter(|key| key.blank == BlankValue::Refused).map(|key| key.name);
+    let mut violations: Vec<_> = keys.filter(|key| is_blank(location, key)).map(empty_key_error).collect();
+    // Without `response_types`, a client may use every response type that its grant types allow. With the implicit
+    // grant, that includes those that put tokens in the redirect.
+    if client.grant_types.contains(grant_type::IMPLICIT) && is_empty(location, "response_types") {
+        violations.push(empty_key_error("response_types"));
+    }
+    violations
+}
 
+/// Checks every section but `clients`.
+pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
     let mut errors = Vec::new();
-    errors.extend(check_items_for_blank_keys(&tree.clients, &client_keys));
     errors.extend(check_items_for_blank_keys(&tree.scopes, &SCOPE_KEYS));
     errors.extend(check_items_for_blank_keys(&tree.apis, &API_KEYS));
     errors.extend(check_items_for_blank_keys(&tree.providers, &PROVIDER_KEYS));
@@ -47,13 +55,6 @@ pub fn check(tree: &ConfigTree) -> Vec<Diagnostic> {
         errors.extend(check_not_blank(location, &SERVER_KEYS));
         errors.extend(check_not_empty(location, "registration.defaults.roles"));
     }
-    for Located { value: entry, location } in &tree.clients {
-        // Without `response_types`, a client may use every response type that its grant types allow. With the
-        // implicit grant, that includes those that put tokens in the redirect.
-        if entry.client.grant_types.contains(grant_type::IMPLICIT) {
-            errors.extend(check_not_empty(location, "response_types"));
-        }
-    }
     errors
 }
 
@@ -66,17 +67,22 @@ fn check_items_for_blank_keys<'t, T>(
 
 /// Reports each of `fields` that is written with nothing after it.
 fn check_not_blank(location: &SourceLocation, fields: &[&'static str]) -> impl Iterator<Item = Diagnostic> {
-    let blank = fields
-        .iter()
-        .filter(|field| location.node.value_at_path(field).is_some_and(|value| value.is_blank()));
-    blank.map(|field| empty_key_error(location, field))
+    let blank = fields.iter().filter(|field| is_blank(location, field));
+    blank.map(|field| location.diagnostic(empty_key_error(field)))
 }
 
 /// Reports `field` if it is written as `[]` or `{}`.
 fn check_not_empty(location: &SourceLocation, field: &'static str) -> Option<Diagnostic> {
-    let value = location.node.value_at_path(field)?;
-    let is_empty = matches!(value.items(), Some([])) || matches!(value.entries(), Some([]));
-    is_empty.then(|| empty_key_error(location, field))
+    is_empty(location, field).then(|| location.diagnostic(empty_key_error(field)))
+}
+
+fn is_blank(location: &SourceLocation, field: &str) -> bool {
+    location.node.value_at_path(field).is_some_and(|value| value.is_blank())
+}
+
+fn is_empty(location: &SourceLocation, field: &str) -> bool {
+    let Some(value) = location.node.value_at_path(field) else { return false };
+    matches!(value.items(), Some([])) || matches!(value.entries(), Some([]))
 }
 
 /// Reports a file that has lost its `server` section. A reload also notices that by comparing with the database, but
@@ -91,8 +97,8 @@ fn check_emptied_server_file(tree: &ConfigTree) -> Option<Diagnostic> {
     Some(Diagnostic::for_path(tree.emptied_server_file.as_ref()?, message, remedy))
 }
 
-fn empty_key_error(location: &SourceLocation, field: &'static str) -> Diagnostic {
+fn empty_key_error(field: &'static str) -> Violation {
     let message = format!("`{field}` is empty, and so would restrict nothing");
     let remedy = "give it a value; to lift the restriction, remove the key";
-    location.diagnostic(Violation::error(field, message, remedy))
+    Violation::error(field, message, remedy)
 }

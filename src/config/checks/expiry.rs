@@ -9,7 +9,7 @@ use crate::{
 impl ConfigTree {
     /// Adds a warning for each client secret, API key and password that has expired or will expire soon.
     pub fn warn_of_expiring_secrets(&mut self, now: Timestamp) {
-        for client in &self.clients {
+        for client in self.clients.iter().filter(|client| client.value.has_secret_with_expiry()) {
             let owner = format!("client {:?}", client.value.client.client_id);
             let has_successor =
                 client.secrets().any(|(secret, _)| expiry_if_past_or_near(secret, now).is_none());

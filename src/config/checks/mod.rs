@@ -3,9 +3,11 @@
 //! The checks of a single object are in `policy`, because the admin APIs apply them too. This folder calls those,
 //! and adds the checks that need the whole tree or the text of the files.
 
+mod clients;
 mod empty_keys;
 mod expiry;
 mod lints;
+mod name_index;
 mod rules;
 mod server;
 mod teams;
@@ -13,32 +15,67 @@ mod test_entries;
 mod uniqueness;
 
 use std::{
-    collections::{HashMap, HashSet},
-    sync::Arc,
+    collections::HashMap,
+    sync::{Arc, LazyLock},
 };
 
+pub use clients::ClientChecks;
 pub use lints::{lint_client, lint_whitelisted_client};
-pub use teams::{check_team_client, pairwise_sector};
+pub use name_index::NameIndex;
+pub use rules::compile_rules;
+pub use teams::{HeldBackLimits, check_team_client, pairwise_sector};
 
-use super::{ClientEntry, ConfigTree, Diagnostic, Located, PluginEntry, SourceLocation};
+use super::{ClientEntry, ConfigTree, Diagnostic, DiagnosticOwner, Located, PluginEntry, SourceLocation};
 use crate::{
-    model::{Audience, LOCAL_PROVIDER, Scope, grant_type, token_format},
+    model::{Audience, Client, LOCAL_PROVIDER, Scope, grant_type, token_format},
     policy::{self, BlacklistIndex, BlacklistPattern, Catalog, Severity, Violation},
 };
 
-/// Runs every check that does not depend on the time, and adds the results to the tree's diagnostics.
-pub fn check(tree: &mut ConfigTree) {
-    rules::check(tree);
+static BUILT_IN_SCOPES: LazyLock<Vec<Scope>> = LazyLock::new(|| Scope::built_in().collect());
 
+/// The keys with which a whitelist entry or a test refers to a client.
+const CLIENT_REFERENCE_KEYS: [&str; 3] = ["client_id", "token.client", "authorize.client"];
+
+/// Runs the checks that remain after `ClientChecks`, and adds the results to the tree's diagnostics. None of them
+/// depends on the time.
+pub fn check(tree: &mut ConfigTree) {
     let mut checker = TreeChecker { tree, diagnostics: Vec::new() };
-    let built_in_scopes: Vec<_> = Scope::built_in().collect();
-    checker.check_all(&built_in_scopes);
+    checker.check_all(&build_catalog(tree));
 
     let diagnostics = checker.diagnostics;
     tree.diagnostics.extend(diagnostics);
 }
 
-type ClientsById<'t> = HashMap<&'t str, &'t Located<ClientEntry>>;
+/// Collects everything that objects may refer to.
+pub fn build_catalog(tree: &ConfigTree) -> Catalog<'_> {
+    let mut blacklists = BlacklistIndex::default();
+    for Located { value: entry, location } in &tree.blacklists {
+        if let Ok(pattern) = BlacklistPattern::parse(&entry.uri) {
+            blacklists.insert(pattern, location.origin());
+        }
+    }
+
+    let scopes = BUILT_IN_SCOPES.iter().chain(tree.scopes.iter().map(|scope| &scope.value));
+    let providers = tree.providers.iter().map(|entry| entry.value.provider.id.as_str());
+    let mut catalog = Catalog {
+        scopes: scopes.map(|scope| (scope.name.as_str(), scope)).collect(),
+        grant_types: grant_type::BUILT_IN.into(),
+        token_formats: token_format::BUILT_IN.into(),
+        providers: providers.chain([LOCAL_PROVIDER]).collect(),
+        blacklists: Arc::new(blacklists),
+    };
+    for Located { value: plugin, .. } in &tree.plugins {
+        catalog.grant_types.extend(plugin.grant_types.iter().map(String::as_str));
+        catalog.token_formats.extend(plugin.token_formats.iter().map(String::as_str));
+        // A plugin with a grant can authenticate users, so clients may list it in `identity_providers`.
+        if !plugin.grant_types.is_empty() {
+            catalog.providers.insert(&plugin.name);
+        }
+    }
+    catalog
+}
+
+type ClientsById<'t> = NameIndex<'t, &'t str, ClientEntry>;
 
 /// Collects the diagnostics for one tree.
 struct TreeChecker<'t> {
@@ -47,30 +84,25 @@ struct TreeChecker<'t> {
 }
 
 impl<'t> TreeChecker<'t> {
-    fn check_all(&mut self, built_in_scopes: &'t [Scope]) {
+    fn check_all(&mut self, catalog: &Catalog<'_>) {
         let tree = self.tree;
-        let catalog = self.build_catalog(built_in_scopes);
-        self.check_duplicates();
+        let clients = self.check_duplicates();
 
+        for Located { value: entry, location } in &tree.blacklists {
+            self.report(location, BlacklistPattern::parse(&entry.uri).err());
+        }
         for Located { value: scope, location } in &tree.scopes {
             self.report(location, policy::check_scope(scope));
-        }
-        for entry in &tree.clients {
-            self.report(&entry.location, policy::check_client(&entry.value.client, &catalog));
-            self.diagnostics.extend(entry.check_secrets());
-            self.report(&entry.location, entry.check_api_key());
-            self.report(&entry.location, lints::lint_client(&entry.value.client));
+            self.report(location, teams::check_teams_key(scope.teams.as_ref()));
         }
         for Located { value: api, location } in &tree.apis {
-            self.report(location, policy::check_api(api, &catalog));
+            self.report(location, policy::check_api(api, catalog));
         }
         self.diagnostics.extend(empty_keys::check(tree));
-        self.check_unique_subjects();
-
-        let clients =
-            tree.clients.iter().map(|entry| (entry.value.client.client_id.as_str(), entry)).collect();
-        self.check_whitelists(&clients, &catalog);
-        self.check_team_audiences(&clients);
+        self.check_unique_subjects(&clients);
+        self.check_whitelists(&clients, catalog);
+        self.check_team_audiences();
+        self.diagnostics.extend(teams::check_shared_sectors(tree));
 
         for Located { value: entry, location } in &tree.users {
             self.report(location, entry.check());
@@ -81,91 +113,89 @@ impl<'t> TreeChecker<'t> {
         }
         for Located { value: plugin, location } in &tree.plugins {
             self.report(location, plugin.check());
-            self.report(location, check_hook_clients(tree, plugin));
+            self.report(location, teams::check_teams_key(Some(&plugin.teams)));
+            self.report(location, check_hook_clients(plugin, &clients));
         }
-        for (location, violations) in teams::check(tree, &catalog) {
+        for (location, violations) in test_entries::check(tree, catalog, &clients) {
             self.report(location, violations);
         }
-        for (location, violations) in test_entries::check(tree, &catalog) {
-            self.report(location, violations);
-        }
-        self.check_server(&catalog);
+        self.check_server(catalog);
     }
 
-    /// Adds a diagnostic for each violation of the object at `location`.
+    /// Adds a diagnostic for each violation of the object at `location`. It leaves out those about an unknown name
+    /// that a broken part of the config may declare.
     fn report(&mut self, location: &SourceLocation, violations: impl IntoIterator<Item = Violation>) {
-        for violation in violations {
-            if !self.is_follow_on_error(&violation) {
-                self.diagnostics.push(location.diagnostic(violation));
-            }
-        }
-    }
-
-    /// Whether the violation is about an unknown name that a broken part of the config may declare.
-    fn is_follow_on_error(&self, violation: &Violation) -> bool {
-        violation.is_unknown_reference
-            && violation.item.as_ref().is_some_and(|name| self.tree.unread.may_declare(name))
-    }
-
-    /// Collects everything that objects may refer to, and reports the blacklist entries that do not parse.
-    fn build_catalog(&mut self, built_in_scopes: &'t [Scope]) -> Catalog<'t> {
         let tree = self.tree;
-        let mut blacklists = BlacklistIndex::default();
-        for Located { value: entry, location } in &tree.blacklists {
-            match BlacklistPattern::parse(&entry.uri) {
-                Ok(pattern) => blacklists.insert(pattern, location.origin()),
-                Err(violation) => self.report(location, [violation]),
+        for violation in violations {
+            let unread_of_team = location.team_name().and_then(|team| tree.unread_of_teams.get(team));
+            if tree.unread.explains(&violation)
+                || unread_of_team.is_some_and(|unread| unread.explains(&violation))
+            {
+                continue;
+            }
+            match self.unknown_client_of_platform_entry(location, &violation) {
+                None => self.diagnostics.push(location.diagnostic(violation)),
+                Some(client_id) if tree.may_broken_team_declare(&client_id) => {}
+                Some(client_id) => {
+                    let owner = DiagnosticOwner::OwnerOfClient(client_id);
+                    self.diagnostics.push(location.diagnostic(violation).with_owner(owner));
+                }
             }
         }
+    }
 
-        let scopes = built_in_scopes.iter().chain(tree.scopes.iter().map(|scope| &scope.value));
-        let providers = tree.providers.iter().map(|entry| entry.value.provider.id.as_str());
-        let mut catalog = Catalog {
-            scopes: scopes.map(|scope| (scope.name.as_str(), scope)).collect(),
-            grant_types: grant_type::BUILT_IN.into(),
-            token_formats: token_format::BUILT_IN.into(),
-            providers: providers.chain([LOCAL_PROVIDER]).collect(),
-            blacklists: Arc::new(blacklists),
-        };
-        for Located { value: plugin, .. } in &tree.plugins {
-            catalog.grant_types.extend(plugin.grant_types.iter().map(String::as_str));
-            catalog.token_formats.extend(plugin.token_formats.iter().map(String::as_str));
-            // A plugin with a grant can authenticate users, so clients may list it in `identity_providers`.
-            if !plugin.grant_types.is_empty() {
-                catalog.providers.insert(&plugin.name);
-            }
+    /// The id of the client, if the violation is that the platform refers to an unknown client, and there may be teams.
+    fn unknown_client_of_platform_entry(
+        &self,
+        location: &SourceLocation,
+        violation: &Violation,
+    ) -> Option<String> {
+        let is_unknown_client =
+            violation.is_unknown_reference && CLIENT_REFERENCE_KEYS.contains(&violation.field);
+        if is_unknown_client && location.team().is_none() && !self.tree.inputs.delegated.is_empty() {
+            violation.item.clone()
+        } else {
+            None
         }
-        catalog
     }
 
     /// Checks that a team's client does not list, as an `audience`, the id of a client of the platform or of another
     /// team. Its access tokens could otherwise pass for the ID tokens of that client.
-    fn check_team_audiences(&mut self, clients: &ClientsById<'t>) {
+    fn check_team_audiences(&mut self) {
+        let tree = self.tree;
+        // A team's audience is a URI, so only an id with a colon can equal it.
         let mut clients_by_audience = HashMap::<_, Vec<_>>::new();
-        for (client_id, client) in clients {
-            clients_by_audience.entry(Audience::normalised(client_id)).or_default().push(*client);
+        for entry in tree.clients.iter().filter(|entry| entry.value.client.client_id.contains(':')) {
+            let audience = Audience::normalised(&entry.value.client.client_id);
+            clients_by_audience.entry(audience).or_default().push(&entry.location);
+        }
+        if clients_by_audience.is_empty() {
+            return;
         }
 
-        for Located { value: entry, location } in &self.tree.clients {
+        for Located { value: entry, location } in tree.clients.iter().map(AsRef::as_ref) {
             for audience in entry.client.audience.iter() {
                 for other in clients_by_audience.get(&Audience::normalised(audience)).into_iter().flatten() {
-                    self.report(
-                        location,
-                        teams::check_same_team("audience", audience, location, &other.location),
-                    );
+                    if let Some(violation) = teams::check_same_team("audience", audience, location, other) {
+                        self.diagnostics.push(location.conflict_diagnostic(violation, other));
+                    }
                 }
             }
         }
     }
 
     fn check_whitelists(&mut self, clients: &ClientsById<'t>, catalog: &Catalog<'_>) {
-        for Located { value: whitelist, location } in &self.tree.whitelists {
+        for Located { value: whitelist, location } in self.tree.whitelists.iter().map(AsRef::as_ref) {
             let client_id = whitelist.client_id.as_str();
-            let Some(entry) = clients.get(client_id) else {
+            let Some(entry) = clients.referred_to_from(location, client_id) else {
                 let remedy = "declare it under `clients`, or remove this entry";
                 let violation =
-                    Violation::undeclared("client_id", "client", client_id, clients.keys().copied(), remedy);
+                    Violation::undeclared("client_id", "client", client_id, clients.names().copied(), remedy);
                 self.report(location, [violation]);
+                // The entry is still applied if the client is that of a held-back team, so its scopes must be valid.
+                let mut violations = policy::check_whitelist(whitelist, &Client::default(), catalog);
+                violations.retain(|violation| violation.severity == Severity::Error);
+                self.report(location, violations);
                 continue;
             };
             if let Some(violation) = teams::check_same_team("client_id", client_id, location, &entry.location)
@@ -186,7 +216,7 @@ impl<'t> TreeChecker<'t> {
         let mut violations = server::check(settings, catalog);
         violations.extend(lints::lint_server(settings, tree, catalog));
         for violation in violations {
-            if !self.is_follow_on_error(&violation) {
+            if !tree.unread.explains(&violation) {
                 self.diagnostics.push(tree.server_diagnostic(violation));
             }
         }
@@ -195,16 +225,13 @@ impl<'t> TreeChecker<'t> {
 }
 
 /// Warns of each id in `hook_clients` that no file declares. It is not an error, since an API may create the client.
-fn check_hook_clients(tree: &ConfigTree, plugin: &PluginEntry) -> Vec<Violation> {
+fn check_hook_clients(plugin: &PluginEntry, clients: &ClientsById<'_>) -> Vec<Violation> {
     let Some(hook_clients) = &plugin.hook_clients else { return Vec::new() };
-    let declared: HashSet<_> =
-        tree.clients.iter().map(|entry| entry.value.client.client_id.as_str()).collect();
-
     let mut warnings = Vec::new();
-    for client_id in hook_clients.iter().filter(|id| !declared.contains(id.as_str())) {
+    for client_id in hook_clients.iter().filter(|id| clients.first(&id.as_str()).is_none()) {
         let remedy = "remove it, unless the client was created through an API";
         let violation =
-            Violation::undeclared("hook_clients", "client", client_id, declared.iter().copied(), remedy);
+            Violation::undeclared("hook_clients", "client", client_id, clients.names().copied(), remedy);
         warnings.push(Violation { severity: Severity::Warning, ..violation });
     }
     warnings

@@ -3,29 +3,39 @@
 use std::{collections::HashMap, sync::Arc};
 
 use crate::{
-    config::{ConfigTree, Located},
-    model::{LOCAL_PROVIDER, Rule},
+    config::{ConfigTree, Located, SourceLocation},
+    model::{Client, LOCAL_PROVIDER, Rule},
     policy::{CompiledRule, LoadedRule, RuleSet, RuleViolation, Violation, check_name},
 };
 
-/// Reports each rule that does not compile, and each client that breaks a rule.
-pub fn check(tree: &mut ConfigTree) {
-    let rules = RuleSet::new(compile(tree), enabled_providers(tree));
-    let rule_locations: HashMap<_, _> =
-        tree.rules.iter().map(|rule| (&rule.value.name, &rule.location)).collect();
+/// Compiles the tree's rules, and reports each one that does not compile.
+pub fn compile_rules(tree: &mut ConfigTree) -> RuleSet {
+    RuleSet::new(compile(tree), enabled_providers(tree))
+}
 
-    for Located { value: entry, location } in &tree.clients {
-        for violation in rules.violations(&entry.client, &location.origin()) {
-            let declared_at = match rule_locations.get(&violation.rule) {
+/// The compiled rules, and where each is declared.
+pub struct RuleChecks<'t> {
+    rules: RuleSet,
+    locations: HashMap<&'t str, &'t SourceLocation>,
+}
+
+impl<'t> RuleChecks<'t> {
+    pub fn new(tree: &'t ConfigTree, rules: RuleSet) -> Self {
+        let locations = tree.rules.iter().map(|rule| (rule.value.name.as_str(), &rule.location));
+        Self { rules, locations: locations.collect() }
+    }
+
+    /// An error for each rule that the client at `location` breaks.
+    pub fn violations(&self, client: &Client, location: &SourceLocation) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        for broken in self.rules.violations(client, &location.origin()) {
+            let declared_at = match self.locations.get(broken.rule.as_str()) {
                 Some(rule_location) => rule_location.file_and_line(),
-                None => violation.origin.to_string(),
+                None => broken.origin.to_string(),
             };
-            tree.diagnostics.push(location.diagnostic(describe_broken_rule(
-                violation,
-                &entry.client.client_id,
-                &declared_at,
-            )));
+            violations.push(describe_broken_rule(broken, &client.client_id, &declared_at));
         }
+        violations
     }
 }
 

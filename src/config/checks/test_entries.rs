@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::teams::check_same_team;
+use super::{ClientsById, teams::check_same_team};
 use crate::{
     config::{
         ConfigTree, Expectation, Located, PluginEntry, SourceLocation, TestEntry, TestRequest, TestUser,
@@ -52,11 +52,15 @@ impl RequestFields {
     }
 }
 
-pub fn check<'t>(tree: &'t ConfigTree, catalog: &Catalog<'_>) -> Vec<(&'t SourceLocation, Vec<Violation>)> {
-    let checker = TestChecker::new(tree, catalog);
+pub fn check<'t>(
+    tree: &'t ConfigTree,
+    catalog: &Catalog<'_>,
+    clients: &ClientsById<'t>,
+) -> Vec<(&'t SourceLocation, Vec<Violation>)> {
+    let checker = TestChecker::new(tree, catalog, clients);
     let mut seen = HashMap::new();
     let mut results = Vec::new();
-    for Located { value: test, location } in &tree.tests {
+    for Located { value: test, location } in tree.tests.iter().map(AsRef::as_ref) {
         let mut violations = Vec::from_iter(check_name("name", &test.name));
         if let Some(earlier) = seen.insert((location.path(), &test.name), location) {
             let message = format!(
@@ -164,7 +168,7 @@ fn check_expectation_keys(test: &TestEntry) -> Vec<Violation> {
 /// The objects that tests can refer to.
 struct TestChecker<'t> {
     catalog: &'t Catalog<'t>,
-    clients: HashMap<&'t str, &'t SourceLocation>,
+    clients: &'t ClientsById<'t>,
     /// Each username, by its case-folded form.
     usernames: HashMap<String, &'t str>,
     upstream_providers: Vec<&'t str>,
@@ -172,14 +176,12 @@ struct TestChecker<'t> {
 }
 
 impl<'t> TestChecker<'t> {
-    fn new(tree: &'t ConfigTree, catalog: &'t Catalog<'t>) -> Self {
-        let clients =
-            tree.clients.iter().map(|entry| (entry.value.client.client_id.as_str(), &entry.location));
+    fn new(tree: &'t ConfigTree, catalog: &'t Catalog<'t>, clients: &'t ClientsById<'t>) -> Self {
         let usernames = tree.users.iter().map(|entry| entry.value.user.username.as_str());
         let providers = tree.providers.iter().map(|entry| entry.value.provider.id.as_str());
         Self {
             catalog,
-            clients: clients.collect(),
+            clients,
             usernames: usernames.map(|name| (fold_username(name), name)).collect(),
             upstream_providers: providers.filter(|id| *id != LOCAL_PROVIDER).collect(),
             plugins: tree.plugins.iter().map(|entry| &entry.value).collect(),
@@ -194,11 +196,11 @@ impl<'t> TestChecker<'t> {
     ) -> Option<Violation> {
         let field = RequestFields::of(test).client;
         let client_id = request.client.as_str();
-        match self.clients.get(client_id) {
-            Some(client_location) => check_same_team(field, client_id, location, client_location),
+        match self.clients.referred_to_from(location, client_id) {
+            Some(client) => check_same_team(field, client_id, location, &client.location),
             None => {
                 let remedy = "declare it, or remove this test";
-                Some(Violation::undeclared(field, "client", client_id, self.clients.keys().copied(), remedy))
+                Some(Violation::undeclared(field, "client", client_id, self.clients.names().copied(), remedy))
             }
         }
     }

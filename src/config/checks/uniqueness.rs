@@ -1,17 +1,18 @@
 //! Checks that no name is declared twice, and that no two clients or users share a `sub`.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, fmt::Display, hash::Hash};
 
-use super::TreeChecker;
+use super::{ClientsById, NameIndex, TreeChecker};
 use crate::{
-    config::{Located, SourceLocation},
-    model::{LOCAL_PROVIDER, fold_username},
+    config::{ClientEntry, Located, SourceLocation},
+    model::{LOCAL_PROVIDER, Whitelist, fold_username},
     policy::Violation,
 };
 
 const RENAME_ONE: &str = "rename one of them";
 
 /// A client or a local user, as the subject of tokens.
+#[derive(Clone, Copy)]
 struct Subject<'t> {
     sub: &'t str,
     /// The key that `sub` comes from.
@@ -19,12 +20,21 @@ struct Subject<'t> {
     location: &'t SourceLocation,
 }
 
+impl<'t> Subject<'t> {
+    fn of_client(entry: &'t Located<ClientEntry>) -> Self {
+        Self { sub: &entry.value.client.client_id, field: "client_id", location: &entry.location }
+    }
+}
+
 impl<'t> TreeChecker<'t> {
-    pub(super) fn check_duplicates(&mut self) {
+    /// Reports each name that is declared twice, and returns the clients by their ids.
+    pub(super) fn check_duplicates(&mut self) -> ClientsById<'t> {
         let tree = self.tree;
         self.check_unique("scope", "name", &tree.scopes, |scope| [&scope.name]);
-        self.check_unique("client", "client_id", &tree.clients, |entry| [&entry.client.client_id]);
-        self.check_unique("the whitelist of", "client_id", &tree.whitelists, |entry| [&entry.client_id]);
+        let whitelists = tree.whitelists.iter().map(AsRef::as_ref);
+        self.check_unique("the whitelist of", "client_id", whitelists, |entry: &'t Whitelist| {
+            [&entry.client_id]
+        });
         self.check_unique("the blacklist entry", "uri", &tree.blacklists, |entry| [&entry.uri]);
         self.check_unique("user", "username", &tree.users, |entry| [fold_username(&entry.user.username)]);
         self.check_unique("identity provider", "id", &tree.providers, |entry| [&entry.provider.id]);
@@ -33,59 +43,86 @@ impl<'t> TreeChecker<'t> {
         self.check_unique("plugin", "name", &tree.plugins, |plugin| [&plugin.name]);
         self.check_unique("a plugin for", "grant_types", &tree.plugins, |entry| entry.grant_types.iter());
         self.check_unique("a plugin for", "token_formats", &tree.plugins, |entry| entry.token_formats.iter());
+        let clients = tree.clients.iter().map(AsRef::as_ref);
+        self.check_unique("client", "client_id", clients, |entry: &'t ClientEntry| {
+            [entry.client.client_id.as_str()]
+        })
     }
 
     /// Reports each item that has a name which an earlier item has too. `label` precedes the name in the message.
-    fn check_unique<T, I: IntoIterator<Item: ToString>>(
+    fn check_unique<T, K: AsRef<str> + Clone + Display + Eq + Hash, I: IntoIterator<Item = K>>(
         &mut self,
         label: &str,
         field: &'static str,
-        items: &'t [Located<T>],
+        items: impl IntoIterator<Item = &'t Located<T>>,
         names_of: impl Fn(&'t T) -> I,
-    ) {
-        let mut first_locations = HashMap::new();
-        for Located { value, location } in items {
-            for name in names_of(value).into_iter().map(|name| name.to_string()) {
-                let first = *first_locations.entry(name.clone()).or_insert(location);
-                if std::ptr::eq(first, location) {
-                    continue;
-                }
-                let message =
-                    format!("{label} {name:?} is declared twice: here and at {}", first.file_and_line());
-                let violation = Violation::error(field, message, "remove or rename one of them");
-                self.report(location, [violation.at_item(name)]);
+    ) -> NameIndex<'t, K, T> {
+        let items = items.into_iter();
+        let mut index = NameIndex::with_capacity(items.size_hint().0);
+        for item in items {
+            for name in names_of(&item.value) {
+                let Some(earlier) = index.insert(name.clone(), item) else { continue };
+                let message = format!(
+                    "{label} {:?} is declared twice: here and at {}",
+                    name.as_ref(),
+                    earlier.location.file_and_line()
+                );
+                let violation =
+                    Violation::error(field, message, "remove or rename one of them").at_item(name);
+                self.diagnostics.push(item.location.conflict_diagnostic(violation, &earlier.location));
             }
         }
+        index
     }
 
     /// Checks that each `sub` identifies only one client or user. Otherwise a token of one could pass for a token
-    /// of the other.
-    pub(super) fn check_unique_subjects(&mut self) {
+    /// of the other. A conflict between a user and a team's client is reported at the team's client.
+    pub(super) fn check_unique_subjects(&mut self, clients: &ClientsById<'t>) {
+        let tree = self.tree;
         let prefix_owners = self.check_subject_prefixes();
-        let mut seen = HashMap::new();
-        for Subject { sub, field, location } in self.subjects() {
-            let earlier = seen.insert(sub, (field, location));
 
-            let message = if let Some((prefix, _)) = sub.split_once(':')
-                && let Some(owner) = prefix_owners.get(prefix)
-            {
-                format!(
-                    "names that start with `{prefix}:` are reserved for the users of the provider or plugin at {}",
-                    owner.file_and_line()
-                )
-            } else if let Some((earlier_field, earlier_location)) = earlier
-                // `check_duplicates` has reported two equal client ids or usernames, but not two users with one `id`.
-                && (earlier_field != field || field == "id")
-            {
-                format!(
-                    "{sub:?} is also the `{earlier_field}` at {}, so the tokens of both would have the same `sub`",
-                    earlier_location.file_and_line()
-                )
-            } else {
-                continue;
-            };
-            self.report(location, [Violation::error(field, message, RENAME_ONE)]);
+        let mut users = HashMap::new();
+        for Located { value, location } in &tree.users {
+            let field = if value.user.id.is_some() { "id" } else { "username" };
+            let user = Subject { sub: value.user.sub(), field, location };
+            // `check_duplicates` has reported two equal usernames, but not two users with one `id`.
+            let earlier_user =
+                users.insert(user.sub, user).filter(|earlier| earlier.field == "id" || field == "id");
+            let client = clients.first(&user.sub).filter(|client| client.location.team().is_none());
+            self.check_subject(user, earlier_user.or(client.map(Subject::of_client)), &prefix_owners);
         }
+
+        for entry in &tree.clients {
+            let client = Subject::of_client(entry);
+            let user = if entry.location.team().is_some() { users.get(client.sub).copied() } else { None };
+            self.check_subject(client, user, &prefix_owners);
+        }
+    }
+
+    /// Reports a subject that has a reserved prefix, or the same `sub` as the `other` one.
+    fn check_subject(
+        &mut self,
+        Subject { sub, field, location }: Subject<'t>,
+        other: Option<Subject<'t>>,
+        prefix_owners: &HashMap<&str, &SourceLocation>,
+    ) {
+        let message = if let Some((prefix, _)) = sub.split_once(':')
+            && let Some(owner) = prefix_owners.get(prefix)
+        {
+            format!(
+                "names that start with `{prefix}:` are reserved for the users of the provider or plugin at {}",
+                owner.file_and_line()
+            )
+        } else if let Some(other) = other {
+            format!(
+                "{sub:?} is also the `{}` at {}, so the tokens of both would have the same `sub`",
+                other.field,
+                other.location.file_and_line()
+            )
+        } else {
+            return;
+        };
+        self.report(location, [Violation::error(field, message, RENAME_ONE)]);
     }
 
     /// The users of a plugin or an upstream provider have a `sub` that starts with its name and a colon. Reports a
@@ -107,24 +144,5 @@ impl<'t> TreeChecker<'t> {
             owners.insert(id, location);
         }
         owners
-    }
-
-    /// All clients and local users. The teams' clients come last, because a conflict is reported at the later
-    /// subject, and that should be the team's.
-    fn subjects(&self) -> Vec<Subject<'t>> {
-        let clients = self.tree.clients.iter().map(|Located { value, location }| Subject {
-            sub: &value.client.client_id,
-            field: "client_id",
-            location,
-        });
-        let users = self.tree.users.iter().map(|Located { value, location }| Subject {
-            sub: value.user.sub(),
-            field: if value.user.id.is_some() { "id" } else { "username" },
-            location,
-        });
-
-        let mut subjects: Vec<_> = clients.chain(users).collect();
-        subjects.sort_by_key(|subject| subject.location.team().is_some());
-        subjects
     }
 }

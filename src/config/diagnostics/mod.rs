@@ -1,13 +1,16 @@
 //! Errors and warnings about a config, each with its location, its source line and a remedy.
 
-mod key_lines;
 mod location;
 mod mask;
+mod outline;
 
-use std::{fmt, path::Path};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+};
 
-pub use key_lines::KeyLines;
 pub use location::{FileLine, SourceLocation};
+pub use outline::Outlines;
 use serde::Serialize;
 
 use super::{load::SourceFile, syntax::Position};
@@ -32,6 +35,29 @@ pub struct Diagnostic {
     /// The offset in `source` that the caret points at.
     #[serde(skip)]
     caret: usize,
+    #[serde(skip)]
+    pub owner: DiagnosticOwner,
+}
+
+/// Whose mistake an error is. That decides how much of the config it keeps from being applied.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum DiagnosticOwner {
+    /// The error refuses the whole config.
+    Platform,
+    /// The error holds back the team with this delegated folder.
+    Team(PathBuf),
+    /// Two teams claim the same thing. The stored objects show which of them has it, and the other is held back.
+    OneOfTwoTeams,
+    /// The platform refers to this client, and no file declares it. If the stored client is a team's, then that team
+    /// has removed it, and is held back. Otherwise the error is the platform's.
+    OwnerOfClient(String),
+}
+
+impl DiagnosticOwner {
+    /// The owner of a mistake in a file of `team`, or in a file of the platform.
+    pub fn of_files(team: Option<&Path>) -> Self {
+        team.map_or(Self::Platform, |team| Self::Team(team.to_owned()))
+    }
 }
 
 impl Diagnostic {
@@ -46,6 +72,7 @@ impl Diagnostic {
             remedy: printable(&remedy.into()),
             source: None,
             caret: 0,
+            owner: DiagnosticOwner::Platform,
         }
     }
 
@@ -66,6 +93,7 @@ impl Diagnostic {
             severity,
             line: Some(position.line),
             column: Some(position.column),
+            owner: DiagnosticOwner::of_files(file.team_name()),
             ..Self::for_path(&file.path, message, remedy)
         };
         if !file.take_line_quote_allowance(severity) {
@@ -81,6 +109,10 @@ impl Diagnostic {
 
     pub fn with_severity(self, severity: Severity) -> Self {
         Self { severity, ..self }
+    }
+
+    pub fn with_owner(self, owner: DiagnosticOwner) -> Self {
+        Self { owner, ..self }
     }
 
     /// The first line, `file:line:column: error: message`, in the form that editors recognise.
@@ -120,12 +152,29 @@ impl Diagnostics {
         self.0.push(diagnostic);
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn count(&self, severity: Severity) -> usize {
         self.0.iter().filter(|diagnostic| diagnostic.severity == severity).count()
     }
 
     pub fn has_errors(&self) -> bool {
         self.count(Severity::Error) > 0
+    }
+
+    /// Whether an error refuses the whole config, whatever is stored.
+    pub fn has_platform_errors(&self) -> bool {
+        self.errors().any(|error| error.owner == DiagnosticOwner::Platform)
+    }
+
+    pub fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.0.iter().filter(|diagnostic| diagnostic.severity == Severity::Error)
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.0.iter().filter(|diagnostic| diagnostic.severity == Severity::Warning)
     }
 
     /// Sorts errors before warnings, and each by location. It removes duplicates, so an error in a YAML anchor is

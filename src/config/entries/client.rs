@@ -1,6 +1,6 @@
 //! The items of `clients`: a `Client`, and the sources of its secrets.
 
-use std::{collections::HashSet, path::Path};
+use std::{collections::HashSet, path::Path, sync::Arc};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -16,16 +16,16 @@ use crate::{
 };
 
 /// An OAuth client: an application that requests tokens.
-#[derive(JsonSchema)]
+#[derive(Clone, JsonSchema)]
 pub struct ClientEntry {
     #[schemars(flatten)]
-    pub client: Client,
+    pub client: Arc<Client>,
     #[schemars(flatten)]
     secret_keys: ClientSecretKeys,
 }
 
 /// The keys of a client that contain secrets. They are stored as credentials, apart from the `Client`.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct ClientSecretKeys {
     /// The client secret. It is required unless the client has `secrets`, or its `token_endpoint_auth_method` is `none` or `private_key_jwt`.
     secret: Option<Secret>,
@@ -51,7 +51,7 @@ impl ClientEntry {
     /// Decodes a mapping that may also have `other_keys`.
     pub(in crate::config) fn decode_keys(node: &Node, other_keys: &[&str]) -> Result<Self, SyntaxError> {
         let client = decode_allowing_keys(node, &[&["secret", "secrets", "api_key"], other_keys].concat())?;
-        Ok(Self { client, secret_keys: decode_known_keys(node)? })
+        Ok(Self { client: Arc::new(client), secret_keys: decode_known_keys(node)? })
     }
 
     fn client_secrets(&self) -> impl Iterator<Item = &Secret> {
@@ -98,6 +98,11 @@ impl ClientEntry {
             errors.push(location.diagnostic(violation));
         }
         errors
+    }
+
+    /// Whether a secret or the API key has `expires`.
+    pub(in crate::config) fn has_secret_with_expiry(&self) -> bool {
+        self.client_secrets().chain(&self.secret_keys.api_key).any(|secret| secret.expires.is_some())
     }
 
     /// How many items of `secrets` are given as `{hash: ...}`.

@@ -25,6 +25,7 @@ use super::{
 };
 
 /// An item of a list, with the location at which it is declared.
+#[derive(Clone)]
 pub struct Located<T> {
     pub value: T,
     pub location: SourceLocation,

@@ -70,6 +70,16 @@ impl SkippedFile {
     }
 }
 
+/// A path at which the walk could not go on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UnusablePath {
+    /// The path as the user would type it.
+    pub path: PathBuf,
+    /// The name of the delegated folder that the path is or is in. `None` for a path of the platform.
+    pub team: Option<PathBuf>,
+    pub cause: String,
+}
+
 /// Everything that a walk of the `--config` paths found.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct FileListing {
@@ -77,16 +87,16 @@ pub struct FileListing {
     pub files: Vec<DiscoveredFile>,
     /// The canonical path of each folder that was walked.
     pub folders: Vec<PathBuf>,
-    /// The paths that could not be listed or followed, each with the error.
-    pub unreadable: Vec<(PathBuf, String)>,
+    /// The paths that could not be listed or followed.
+    pub unreadable: Vec<UnusablePath>,
     /// The names of the delegated folders.
     pub teams: Vec<PathBuf>,
     /// The links that lead out of a delegated folder. They were not followed.
-    pub escaping_links: Vec<PathBuf>,
+    pub escaping_links: Vec<UnusablePath>,
     /// The canonical path of each `.grantryignore`.
     pub ignore_files: Vec<PathBuf>,
-    /// Each `.grantryignore` that could not be used, with the error.
-    pub broken_ignore_files: Vec<(PathBuf, String)>,
+    /// Each `.grantryignore` that could not be used.
+    pub broken_ignore_files: Vec<UnusablePath>,
     /// The folders and config files that a `.grantryignore` excludes.
     pub ignored: Vec<SkippedFile>,
 }
@@ -97,13 +107,13 @@ pub fn list_files(roots: &[PathBuf], delegated: &[FolderPattern]) -> FileListing
     let mut walk = FolderWalk { delegated, ..FolderWalk::default() };
     for (index, path) in roots.iter().enumerate() {
         let result = walk.visit_root(index, path);
-        walk.record_error(path, result);
+        walk.record_error(path, None, result);
     }
 
     // Links come last, so that a link cannot give a file another name, and with that name other rights.
     while let Some((position, link)) = walk.links_above_teams.pop_front().or_else(|| walk.links.pop_front()) {
         let result = walk.visit_link(position.clone(), &link);
-        walk.record_error(&position.path, result);
+        walk.record_error(&position.path, walk.team_at(&position), result);
     }
 
     // The platform's files come first. A conflict is reported at the later declaration, which should be the team's.
@@ -170,10 +180,27 @@ impl WalkPosition {
 }
 
 impl FolderWalk<'_> {
-    fn record_error(&mut self, path: &Path, result: io::Result<()>) {
+    fn record_error(&mut self, path: &Path, team: Option<PathBuf>, result: io::Result<()>) {
         if let Err(cause) = result {
-            self.listing.unreadable.push((path.to_owned(), cause.to_string()));
+            self.listing.unreadable.push(UnusablePath {
+                path: path.to_owned(),
+                team,
+                cause: cause.to_string(),
+            });
         }
+    }
+
+    fn record_escaping_link(&mut self, path: PathBuf, position: &WalkPosition) {
+        let cause = "this link leads out of a delegated folder, or takes the place of one".into();
+        self.listing.escaping_links.push(UnusablePath { path, team: self.team_at(position), cause });
+    }
+
+    /// The name of the delegated folder that `position` is or is in.
+    fn team_at(&self, position: &WalkPosition) -> Option<PathBuf> {
+        if self.is_team_folder(position) {
+            return Some(position.relative_path.clone());
+        }
+        position.team.as_ref().map(|team| team.name.clone())
     }
 
     fn visit_root(&mut self, index: usize, path: &Path) -> io::Result<()> {
@@ -250,7 +277,7 @@ impl FolderWalk<'_> {
 
         let version = fs::canonicalize(&data_link);
         if !position.may_link_to(&version) {
-            self.listing.escaping_links.push(position.path.join(KUBERNETES_DATA_LINK));
+            self.record_escaping_link(position.path.join(KUBERNETES_DATA_LINK), position);
         } else if let Ok(version) = version {
             let is_link_into_version = |entry: &FolderEntry| {
                 fs::read_link(&entry.path).is_ok_and(|target| target.starts_with(KUBERNETES_DATA_LINK))
@@ -290,8 +317,9 @@ impl FolderWalk<'_> {
         } else if kind.is_symlink() {
             self.links.push_back((position, path));
         } else if kind.is_dir() {
+            let team = self.team_at(&position);
             let result = self.visit_folder(position, &path);
-            self.record_error(&parent.path.join(name), result);
+            self.record_error(&parent.path.join(name), team, result);
         } else if let Some(format) = format {
             self.visit_file(position, path, format);
         }
@@ -310,7 +338,7 @@ impl FolderWalk<'_> {
 
         // A delegated folder must not be a link itself, or its team could make any other folder its own.
         if !position.may_link_to(&target) || (is_folder && self.is_team_folder(&position)) {
-            self.listing.escaping_links.push(position.path);
+            self.record_escaping_link(position.path.clone(), &position);
         } else if is_folder {
             self.visit_folder(position, &target?)?;
         } else if let Some(format) = format {
@@ -345,7 +373,7 @@ impl FolderWalk<'_> {
         let path = position.path.join(IGNORE_FILE_NAME);
         let target = fs::canonicalize(disk_path);
         if !position.may_link_to(&target) {
-            self.listing.escaping_links.push(path);
+            self.record_escaping_link(path, position);
             return;
         }
 
@@ -353,7 +381,10 @@ impl FolderWalk<'_> {
         match IgnoreFile::read(&path, &position.relative_path, &target) {
             Ok(file) if position.team.is_some() => position.team_ignore_files.push(Arc::new(file)),
             Ok(file) => position.platform_ignore_files.push(Arc::new(file)),
-            Err(cause) => self.listing.broken_ignore_files.push((path, cause)),
+            Err(cause) => {
+                let team = self.team_at(position);
+                self.listing.broken_ignore_files.push(UnusablePath { path, team, cause });
+            }
         }
         self.listing.ignore_files.push(target);
     }

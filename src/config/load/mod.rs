@@ -1,21 +1,23 @@
 //! Finds and reads the config files, and builds a `ConfigTree` from them.
 //!
-//! `discover` lists the files and `parse` parses them. `vars` expands their templates, `sections` decodes their
-//! lists, and `server` decodes the `server` section. `inputs` records what was read, for the file watcher.
+//! `loader` runs the steps. `scan` lists the files with `discover`, and `cache` reads and parses those that have
+//! changed. `vars` expands their templates. `sections`, `server` and `file_entries` decode their sections. `inputs`
+//! records what was read, for the file watcher.
 
+mod cache;
+mod checkout;
 mod discover;
-mod git;
+mod file_entries;
 mod ignore_file;
 mod inputs;
+mod loader;
 mod manifest;
-mod parse;
+mod scan;
 mod sections;
 mod server;
 mod source_file;
 mod storage_fallback;
-mod test_secrets;
 mod text;
-mod uncommitted;
 mod vars;
 
 use std::{
@@ -23,18 +25,17 @@ use std::{
     sync::Arc,
 };
 
+use cache::CachedFile;
+pub use checkout::git_commit;
+use discover::UnusablePath;
 pub use discover::{DiscoveredFile, FileListing, SkippedFile, contains_config_files};
-pub use git::git_commit;
 pub use inputs::InputFiles;
-use parse::{FileContents, ParsedFiles};
+pub use loader::ConfigLoader;
 pub use source_file::SourceFile;
 pub use text::{FileReadError, normalize_line_endings, read_text};
 use vars::Vars;
 
-use super::{
-    ConfigTree, Diagnostic, Limits, ServerFlags, ServerSettings, SourceLocation, checks, syntax::Node,
-};
-use crate::model::WordSet;
+use super::{ConfigTree, Diagnostic, DiagnosticOwner, ServerFlags, SourceLocation, syntax::Node};
 
 /// The top-level keys of a config file.
 const SECTIONS: [&str; 12] = [
@@ -61,116 +62,88 @@ pub struct LoadOptions {
 }
 
 /// A config file that parsed, with its documents. Only YAML can have more than one.
-type ParsedFile = (Arc<SourceFile>, Vec<Node>);
+type ParsedFile<'c> = (Arc<SourceFile>, &'c [Node]);
 
 impl ConfigTree {
-    /// Reads and checks the config. It opens no database, resolves no secret and runs no plugin.
-    pub fn load(options: &LoadOptions) -> Self {
-        // The limits on config files are set in a config file. If they differ from the limits that the first
-        // pass used, the files are read again.
-        let initial = ServerSettings::without_files(&options.flags).unwrap_or_default().limits;
-        let (mut tree, configured) = Self::read(options, initial);
-        if configured.config_file != initial.config_file || configured.yaml_nodes != initial.yaml_nodes {
-            (tree, _) = Self::read(options, configured);
-        }
-
-        tree.apply_default_scopes();
-        tree.load_theme();
-        checks::check(&mut tree);
-        tree
-    }
-
-    /// Reads the files within `limits`. Also returns the limits that the files themselves set.
-    fn read(options: &LoadOptions, limits: Limits) -> (Self, Limits) {
-        let ParsedFiles { inputs, files } = ParsedFiles::read(options, limits);
-        let listing = inputs.listing.clone();
-        let mut tree = Self { inputs, skipped: listing.ignored.clone(), ..Self::default() };
-        tree.report_listing_errors(&listing);
-
-        let files: Vec<_> = files
-            .into_iter()
-            .filter_map(|(file, contents)| tree.accept_if_parsed_config(file, contents))
-            .collect();
-        tree.skipped.sort();
-        // An unreadable path has its own error already, and may only seem to be empty.
-        if listing.unreadable.is_empty() {
-            for root in &options.roots {
-                tree.check_root_is_not_empty(root);
-            }
-        }
-
-        tree.emptied_server_file = server::find_emptied_server_file(&files);
-        tree.read_documents(&files);
-
-        let settings = tree.resolve_server_settings(&options.flags);
-        let configured_limits = settings.as_ref().map_or(limits, |settings| settings.limits);
-        // If a broken file may contain the real `server` section, the tree gets no settings rather than wrong ones.
-        if tree.is_server_section_trusted() {
-            tree.server = settings;
-        }
-        (tree, configured_limits)
-    }
-
     fn report_listing_errors(&mut self, listing: &FileListing) {
-        for (path, cause) in &listing.unreadable {
+        for UnusablePath { path, team, cause } in &listing.unreadable {
             let remedy =
                 "name a folder or file that can be read, not a Git ref; `grantry init` writes a new config";
-            self.diagnostics.push(Diagnostic::for_path(path, format!("cannot be read: {cause}"), remedy));
+            self.report_path_error(path, team.as_deref(), &format!("cannot be read: {cause}"), remedy);
             // The path may declare any name, so references to unknown names are not reported as further errors.
-            self.unread.may_declare_anything = true;
+            self.unread_parts_of(team.as_deref()).may_declare_anything = true;
         }
-        for link in &listing.escaping_links {
-            let message = "this link leads out of a delegated folder, or takes the place of one";
-            let remedy = "replace the link with the files that it points to";
-            self.diagnostics.push(Diagnostic::for_path(link, message, remedy));
+        for UnusablePath { path, team, cause } in &listing.escaping_links {
+            self.report_path_error(
+                path,
+                team.as_deref(),
+                cause,
+                "replace the link with the files that it points to",
+            );
         }
-        for (path, cause) in &listing.broken_ignore_files {
+        for UnusablePath { path, team, cause } in &listing.broken_ignore_files {
             let remedy = "save it as UTF-8, with one gitignore pattern on each line";
-            self.diagnostics.push(Diagnostic::for_path(path, cause, remedy));
+            self.report_path_error(path, team.as_deref(), cause, remedy);
         }
+    }
+
+    /// Reports an error about a whole file or folder of `team`, or of the platform.
+    fn report_path_error(&mut self, path: &Path, team: Option<&Path>, message: &str, remedy: &str) {
+        let error = Diagnostic::for_path(path, message, remedy);
+        self.diagnostics.push(error.with_owner(DiagnosticOwner::of_files(team)));
     }
 
     /// Returns the file's documents. Returns `None` for another tool's file, and for a file that cannot be read or
     /// parsed, which it reports.
-    fn accept_if_parsed_config(
+    fn accept_if_parsed_config<'c>(
         &mut self,
-        file: DiscoveredFile,
-        contents: FileContents,
-    ) -> Option<ParsedFile> {
-        let (text, documents) = match contents {
-            Ok(contents) => contents,
+        file: &DiscoveredFile,
+        cached: Result<&'c CachedFile, &FileReadError>,
+    ) -> Option<ParsedFile<'c>> {
+        let CachedFile { text, documents, .. } = match cached {
+            Ok(cached) => cached,
             Err(cause) => {
-                self.report_unreadable_file(&file.path, &cause);
+                self.report_unreadable_file(file, cause);
                 return None;
             }
         };
 
-        if let Ok(documents) = &documents
-            && let Some(skipped) = manifest::skip_if_other_tools_file(&file, documents)
+        if let Ok(documents) = documents
+            && let Some(skipped) = manifest::skip_if_other_tools_file(file, documents)
         {
-            self.manifests.insert(file.canonical_path);
+            self.manifests.insert(file.canonical_path.clone());
             self.skipped.push(skipped);
             return None;
         }
 
-        let file = Arc::new(SourceFile::new(file, text));
+        let file = Arc::new(SourceFile::new(file, text.clone()));
         match documents {
             Ok(documents) => Some((file, documents)),
             Err(error) => {
-                self.reject_file(&file, error.with_paste_hint(&file.text));
+                self.reject_file(&file, error.clone().with_paste_hint(&file.text));
                 None
             }
         }
     }
 
-    fn report_unreadable_file(&mut self, path: &Path, cause: &FileReadError) {
+    fn report_unreadable_file(&mut self, file: &DiscoveredFile, cause: &FileReadError) {
         let remedy = match cause {
             FileReadError::TooLarge(_) => "split it, or raise server.limits.config_file",
             FileReadError::Encoding(_) => "save it as UTF-8",
             _ => "make it readable, or move it out of the config",
         };
-        self.diagnostics.push(Diagnostic::for_path(path, format!("cannot be read: {cause}"), remedy));
-        self.unread.may_declare_anything = true;
+        let team = file.team.as_ref().map(|team| team.name.as_path());
+        self.report_path_error(&file.path, team, &format!("cannot be read: {cause}"), remedy);
+        self.unread_parts_of(team).may_declare_anything = true;
+    }
+
+    fn check_roots_are_not_empty(&mut self) {
+        // An unreadable path of the platform refuses the config already, and may only seem to be empty.
+        if self.inputs.listing.unreadable.iter().all(|unreadable| unreadable.team.is_some()) {
+            for root in self.inputs.roots.clone() {
+                self.check_root_is_not_empty(&root);
+            }
+        }
     }
 
     /// Reports a `--config` path without config files. Otherwise a folder that was emptied by accident would
@@ -194,23 +167,20 @@ impl ConfigTree {
         self.unread.may_declare_anything = true;
     }
 
-    /// Expands the templates of every document, and decodes its sections.
-    fn read_documents(&mut self, files: &[ParsedFile]) {
+    /// Decodes the sections that only the platform may have, and returns its vars.
+    fn read_documents(&mut self, files: &[ParsedFile<'_>]) -> Vars {
+        self.emptied_server_file = server::find_emptied_server_file(files);
         let mut vars = self.read_vars(files);
         for (file, documents) in files {
-            for document in documents {
-                let expanded = document.expanded(&mut |template| vars.expand(template));
-                self.read_document(file, expanded.as_ref().unwrap_or(document));
+            for document in *documents {
+                self.read_document(file, document, &mut vars);
             }
         }
-        // After an error, a var may only seem unused, because the file that uses it did not parse.
-        if !self.diagnostics.has_errors() {
-            self.diagnostics.extend(vars.unused_override_warnings());
-        }
+        vars
     }
 
     /// Collects the vars of all platform files. This comes first, because a template in any file may use them.
-    fn read_vars(&mut self, files: &[ParsedFile]) -> Vars {
+    fn read_vars(&mut self, files: &[ParsedFile<'_>]) -> Vars {
         let mut vars = Vars::default();
         for (file, documents) in files.iter().filter(|(file, _)| file.team.is_none()) {
             let sections = documents.iter().filter_map(|document| document.entry("vars"));
@@ -229,15 +199,6 @@ impl ConfigTree {
         match server.pages.load_theme(&mut self.inputs) {
             Ok(theme) => self.theme = Some(Arc::new(theme)),
             Err(violation) => self.diagnostics.push(self.server_diagnostic(violation)),
-        }
-    }
-
-    /// Gives the scopes that are marked `default` to each client that has no `scopes` key.
-    fn apply_default_scopes(&mut self) {
-        let defaults = self.scopes.iter().filter(|scope| scope.value.default);
-        let defaults: WordSet = defaults.map(|scope| &scope.value.name).collect();
-        for entry in self.clients.iter_mut().filter(|entry| !entry.location.has_key("scopes")) {
-            entry.value.client.scopes = defaults.clone();
         }
     }
 }

@@ -1,60 +1,59 @@
 //! Decodes the sections of a document into the tree. Each item of a list is decoded on its own, so that one invalid
-//! item does not hide the errors of the next.
+//! item does not hide the errors of the next. `file_entries` decodes the clients, whitelist entries and tests.
 
 use std::sync::Arc;
 
-use super::{SECTIONS, SourceFile, manifest::is_kubernetes_object};
+use super::{SECTIONS, SourceFile, manifest::is_kubernetes_object, vars::Vars};
 use crate::{
     config::{
-        ClientEntry, ConfigTree, Diagnostic, Located, PluginEntry, ProviderEntry, SourceLocation, UserEntry,
-        checks::check_team_client,
+        ConfigTree, Diagnostic, Located, PluginEntry, ProviderEntry, SourceLocation, UserEntry,
         delegation::{MOVE_TO_PLATFORM, TEAM_SECTIONS},
         entries::{RuleEntry, decode_adoptable},
         syntax::{MapEntry, Node, Position, SyntaxError, decode, is_extension_key},
     },
-    policy::{Severity, Violation, closest_match, suggest_one_of},
+    policy::{Severity, closest_match, suggest_one_of},
 };
 
 const IGNORE_FILE_HINT: &str = "if this file is not Grantry's, name it in a .grantryignore";
 
 impl ConfigTree {
-    /// Adds the error to the diagnostics, unless it is about a var that a broken file may declare.
     pub(super) fn report_syntax_error(&mut self, file: &SourceFile, error: SyntaxError) {
-        if error.unknown_var.as_ref().is_some_and(|name| self.unread.may_declare(name)) {
-            return;
-        }
-        let position = error.position.unwrap_or(Position::START);
-        let diagnostic =
-            Diagnostic::at_position(file, position, Severity::Error, error.message, error.remedy);
-        self.diagnostics.push(diagnostic);
+        let diagnostic = syntax_diagnostic(self, file, error);
+        self.diagnostics.extend(diagnostic);
     }
 
     /// Reports the error, and records that the file may declare names that the tree lacks.
     pub(super) fn reject_file(&mut self, file: &Arc<SourceFile>, error: SyntaxError) {
         self.report_syntax_error(file, error);
-        self.unread.files.push(file.clone());
+        self.unread_parts_of(file.team_name()).files.push(file.clone());
     }
 
-    pub(super) fn read_document(&mut self, file: &Arc<SourceFile>, document: &Node) {
+    pub(super) fn read_document(&mut self, file: &Arc<SourceFile>, document: &Node, vars: &mut Vars) {
         if let Err(error) = check_is_config(document) {
             self.reject_file(file, error);
             return;
         }
         for section in document.entries().unwrap_or_default() {
-            if let Err(error) = self.read_section(file, section) {
+            if let Err(error) = self.read_section(file, section, vars) {
                 self.reject_file(file, error);
             }
         }
     }
 
-    fn read_section(&mut self, file: &Arc<SourceFile>, section: &MapEntry) -> Result<(), SyntaxError> {
+    fn read_section(
+        &mut self,
+        file: &Arc<SourceFile>,
+        section: &MapEntry,
+        vars: &mut Vars,
+    ) -> Result<(), SyntaxError> {
         let name = &*section.key;
         if is_extension_key(name) {
             return Ok(());
         }
         if !SECTIONS.contains(&name) {
             // A misspelt `server` may contain the real settings, so the defaults must not be used.
-            self.unread.names.extend(closest_match(name, ["server"]).map(str::to_owned));
+            let unread = self.unread_parts_of(file.team_name());
+            unread.names.extend(closest_match(name, ["server"]).map(str::to_owned));
             return Err(unknown_section(section));
         }
         if section.value.is_null() {
@@ -66,13 +65,20 @@ impl ConfigTree {
             return Err(SyntaxError::new(section.key_position, message, MOVE_TO_PLATFORM));
         }
 
+        if TEAM_SECTIONS.contains(&name) && section.value.items().is_some() {
+            return Ok(());
+        }
+
+        let expanded = section.value.expanded(&mut |template| vars.expand(template));
+        let section =
+            &MapEntry { value: expanded.unwrap_or_else(|| section.value.clone()), ..section.clone() };
         match (name, section.value.items()) {
             // `read_vars` has read this section already.
             ("vars", _) => {}
             ("server", _) => self.server_locations.push(SourceLocation::of_entry(file, section)),
             (_, Some(items)) => {
                 for item in items {
-                    self.read_item(name, SourceLocation { file: file.clone(), node: item.clone() });
+                    self.read_item(name, SourceLocation::new(file, item.clone()));
                 }
             }
             (_, None) => {
@@ -88,13 +94,10 @@ impl ConfigTree {
     }
 
     fn read_item(&mut self, section: &str, location: SourceLocation) {
-        if location.team().is_some() && location.has_adopt_flag() {
-            let message = "a delegated folder cannot `adopt` what the APIs made";
-            self.diagnostics.push(location.diagnostic(Violation::error("adopt", message, MOVE_TO_PLATFORM)));
-        }
         if let Err(error) = self.decode_item(section, &location) {
-            self.unread.record_names(&location.node, referable_name_keys(section));
             self.report_syntax_error(&location.file, error);
+            let names = referable_name_keys(section).iter().flat_map(|key| location.node.texts_at(key));
+            self.unread.names.extend(names.map(str::to_owned));
         }
     }
 
@@ -102,8 +105,6 @@ impl ConfigTree {
         let node = &location.node;
         match section {
             "scopes" => self.scopes.push(Located::new(decode_adoptable(node)?, location)),
-            "clients" => self.add_client(ClientEntry::decode(location)?, location),
-            "whitelists" => self.whitelists.push(Located::new(decode_adoptable(node)?, location)),
             "blacklists" => self.blacklists.push(Located::new(decode_adoptable(node)?, location)),
             "users" => self.users.push(Located::new(UserEntry::decode(location)?, location)),
             "identity_providers" => {
@@ -111,34 +112,28 @@ impl ConfigTree {
             }
             "apis" => self.apis.push(Located::new(decode(node)?, location)),
             "rules" => self.rules.push(Located::new(RuleEntry::decode(node)?, location)),
-            "tests" => self.tests.push(Located::new(decode(node)?, location)),
             // The only list that remains in `SECTIONS` is `plugins`.
             _ => self.plugins.push(Located::new(PluginEntry::decode(location)?, location)),
         }
         Ok(())
     }
+}
 
-    /// Adds the client, unless it belongs to a team and has something that teams may not have. That client must stay
-    /// out of the tree, because secrets are resolved even in a tree with errors, and its secret may refer to a file
-    /// or variable of the platform.
-    fn add_client(&mut self, entry: ClientEntry, location: &SourceLocation) {
-        let errors = check_team_client(&entry, location);
-        if errors.is_empty() {
-            self.clients.push(Located::new(entry, location));
-            return;
-        }
-
-        // The error may be about a link to a secret file. Repairing that link must trigger a reload.
-        for path in entry.secret_files() {
-            self.inputs.track(path);
-        }
-        self.unread.names.insert(entry.client.client_id);
-        self.diagnostics.extend(errors);
+/// The diagnostic for a syntax error. `None` if the error is about a var that a broken file may declare.
+pub(super) fn syntax_diagnostic(
+    tree: &ConfigTree,
+    file: &SourceFile,
+    error: SyntaxError,
+) -> Option<Diagnostic> {
+    if error.unknown_var.as_ref().is_some_and(|name| tree.unread.may_declare(name)) {
+        return None;
     }
+    let position = error.position.unwrap_or(Position::START);
+    Some(Diagnostic::at_position(file, position, Severity::Error, error.message, error.remedy))
 }
 
 /// Checks that a document is empty or a mapping, and that it is not a Kubernetes object.
-fn check_is_config(document: &Node) -> Result<(), SyntaxError> {
+pub(super) fn check_is_config(document: &Node) -> Result<(), SyntaxError> {
     if document.entries().is_none() && !document.is_null() {
         let message = "the top level of a config file must be a mapping of sections";
         let remedy = format!("start with one of: {}; {IGNORE_FILE_HINT}", SECTIONS.join(", "));
@@ -166,7 +161,6 @@ fn unknown_section(section: &MapEntry) -> SyntaxError {
 fn referable_name_keys(section: &str) -> &'static [&'static str] {
     match section {
         "scopes" => &["name"],
-        "clients" => &["client_id"],
         "users" => &["username"],
         "identity_providers" => &["id"],
         "plugins" => &["name", "grant_types", "token_formats"],

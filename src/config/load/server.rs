@@ -76,7 +76,7 @@ impl ConfigTree {
 }
 
 /// Finds a platform file that seems to have lost its `server` section.
-pub(super) fn find_emptied_server_file(files: &[ParsedFile]) -> Option<PathBuf> {
+pub(super) fn find_emptied_server_file(files: &[ParsedFile<'_>]) -> Option<PathBuf> {
     let mut platform_files = files.iter().filter(|(file, _)| file.team.is_none());
     let (file, _) = platform_files.find(|(file, documents)| is_emptied_server_file(file, documents))?;
     Some(file.path.clone())

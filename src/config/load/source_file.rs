@@ -24,21 +24,18 @@ pub struct SourceFile {
     pub root_index: usize,
     /// The delegated folder that contains the file. `None` for a file of the platform.
     pub team: Option<Arc<Team>>,
-    pub text: String,
+    pub text: Arc<str>,
     error_quotes_left: AtomicUsize,
     warning_quotes_left: AtomicUsize,
 }
 
 impl SourceFile {
-    pub fn new(
-        DiscoveredFile { path, relative_path: name, root_index: root, team, .. }: DiscoveredFile,
-        text: String,
-    ) -> Self {
+    pub fn new(file: &DiscoveredFile, text: Arc<str>) -> Self {
         Self {
-            path,
-            relative_path: name.to_string_lossy().into(),
-            root_index: root,
-            team,
+            path: file.path.clone(),
+            relative_path: file.relative_path.to_string_lossy().into(),
+            root_index: file.root_index,
+            team: file.team.clone(),
             text,
             error_quotes_left: AtomicUsize::new(MAX_QUOTED_ERRORS),
             warning_quotes_left: AtomicUsize::new(MAX_QUOTED_WARNINGS),
@@ -53,6 +50,17 @@ impl SourceFile {
             Severity::Warning => &self.warning_quotes_left,
         };
         quotes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1)).is_ok()
+    }
+
+    /// Gives a file that an earlier load has read the allowance of a new one.
+    pub fn reset_line_quote_allowance(&self) {
+        self.error_quotes_left.store(MAX_QUOTED_ERRORS, Ordering::Relaxed);
+        self.warning_quotes_left.store(MAX_QUOTED_WARNINGS, Ordering::Relaxed);
+    }
+
+    /// The name of the delegated folder that contains the file.
+    pub fn team_name(&self) -> Option<&Path> {
+        Some(&self.team.as_ref()?.name)
     }
 
     /// The folder that paths in this file are relative to.

@@ -108,6 +108,20 @@ impl Vars {
         })
     }
 
+    /// A copy of `node` with its templates expanded. The vars that they use are added to `used`.
+    pub fn expand_node(&mut self, node: &Node, used: &mut HashSet<Arc<str>>) -> Node {
+        let used_elsewhere = std::mem::take(&mut self.used);
+        let expanded = node.expanded(&mut |template| self.expand(template));
+        let used_here = std::mem::replace(&mut self.used, used_elsewhere);
+        self.mark_as_used(&used_here);
+        used.extend(used_here);
+        expanded.unwrap_or_else(|| node.clone())
+    }
+
+    pub fn mark_as_used(&mut self, names: &HashSet<Arc<str>>) {
+        self.used.extend(names.iter().cloned());
+    }
+
     /// Replaces each `${name}` in `template` with the var's value, and each `$$` with `$`.
     pub fn expand(&mut self, template: &str) -> Expansion {
         let mut text = String::new();

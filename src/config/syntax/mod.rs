@@ -14,7 +14,7 @@ pub mod yaml;
 
 pub use decoder::{decode, decode_allowing_keys, decode_known_keys, is_extension_key};
 pub use error::SyntaxError;
-pub use node::{MapEntry, Node};
+pub use node::{MapEntry, Node, NodeValue};
 pub use position::Position;
 pub use template::Expansion;
 

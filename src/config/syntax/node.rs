@@ -1,6 +1,10 @@
 //! The tree that both YAML and TOML are parsed into.
 
-use std::sync::Arc;
+use std::{
+    hash::{Hash, Hasher},
+    mem::discriminant,
+    sync::Arc,
+};
 
 use super::{Position, SyntaxError};
 
@@ -53,7 +57,7 @@ pub struct Template {
 }
 
 impl Node {
-    pub(super) fn from_text(position: Position, text: Arc<str>) -> Self {
+    pub fn from_text(position: Position, text: Arc<str>) -> Self {
         Self { position, value: NodeValue::Scalar(text, ScalarType::Text) }
     }
 
@@ -92,6 +96,29 @@ impl Node {
     /// The items of a list, or else the node itself as the only item.
     pub fn one_or_many(&self) -> &[Node] {
         self.items().unwrap_or(std::slice::from_ref(self))
+    }
+
+    /// The text under `key`, or the texts in the list under it.
+    pub fn texts_at(&self, key: &str) -> impl Iterator<Item = &str> {
+        let items = self.entry(key).map(|entry| entry.value.one_or_many());
+        items.unwrap_or_default().iter().filter_map(Self::text)
+    }
+
+    /// Hashes everything in the node but its positions.
+    pub fn hash_contents(&self, hasher: &mut impl Hasher) {
+        let entries = self.entries().unwrap_or_default();
+        let items = self.items().unwrap_or_default();
+        (discriminant(&self.value), self.is_blank(), self.text(), entries.len(), items.len()).hash(hasher);
+        if let NodeValue::Scalar(_, scalar_type) = &self.value {
+            discriminant(scalar_type).hash(hasher);
+        }
+        for entry in entries {
+            entry.key.hash(hasher);
+            entry.value.hash_contents(hasher);
+        }
+        for item in items {
+            item.hash_contents(hasher);
+        }
     }
 
     /// The entries, if the node is a mapping.

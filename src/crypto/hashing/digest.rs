@@ -27,7 +27,7 @@ impl HmacKey {
     }
 
     /// Signs the concatenation of `parts`, without allocating it.
-    pub fn sign_parts(&self, parts: &[&[u8]]) -> [u8; 32] {
+    pub fn sign_parts<'p>(&self, parts: impl Iterator<Item = &'p [u8]>) -> [u8; 32] {
         let mut context = hmac::Context::with_key(&self.0);
         for part in parts {
             context.update(part);

@@ -184,8 +184,14 @@ impl Vault {
 
     /// The keyed digest of `value`.
     pub fn digest(&self, purpose: Purpose, value: &[u8]) -> Digest {
+        self.digest_of_parts(purpose, [value])
+    }
+
+    /// The keyed digest of the concatenation of `parts`.
+    pub fn digest_of_parts<'p>(&self, purpose: Purpose, parts: impl IntoIterator<Item = &'p [u8]>) -> Digest {
         // No label contains a zero byte, so that byte marks where the label ends.
-        Digest(self.digest_key.sign_parts(&[purpose.label().as_bytes(), &[0], value]))
+        let label = [purpose.label().as_bytes(), &[0]];
+        Digest(self.digest_key.sign_parts(label.into_iter().chain(parts)))
     }
 
     /// The digest by which a token's row is found.

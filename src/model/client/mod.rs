@@ -1,6 +1,7 @@
 //! An OAuth client and its metadata. Most fields have the names of RFC 7591 and OpenID Connect Registration.
 
 pub(super) mod options;
+pub(super) mod pool;
 pub(super) mod profile;
 pub(super) mod response_type;
 

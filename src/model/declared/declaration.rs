@@ -37,6 +37,12 @@ impl Declaration {
         }
     }
 
+    /// Like `==`, but immediate for two clients that share their memory, as unchanged ones do.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::Client(left), Self::Client(right)) if Arc::ptr_eq(left, right))
+            || self == other
+    }
+
     /// Parses the JSON that a declaration of this kind serializes to.
     pub fn from_json(kind: ObjectKind, json: &str) -> serde_json::Result<Self> {
         match kind {
@@ -92,6 +98,14 @@ pub enum Origin {
 impl Origin {
     pub fn is_file(&self) -> bool {
         matches!(self, Self::File { .. })
+    }
+
+    /// The path of the file, if the origin is one.
+    pub fn path(&self) -> Option<&str> {
+        match self {
+            Self::File { path, .. } => Some(path),
+            _ => None,
+        }
     }
 }
 

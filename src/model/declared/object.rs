@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    Credential, CredentialRole, Declaration, ObjectKind, Origin, SecretIdentity, Timestamp, UndoPeriod,
-    WithdrawnSecret, is_default,
+    Credential, CredentialRole, Declaration, HeldBackBan, ObjectKind, Origin, PlatformRestriction,
+    SecretIdentity, Timestamp, UndoPeriod, WithdrawnSecret, is_default,
 };
 
 /// A declaration with its secrets resolved, ready to store.
@@ -19,6 +19,11 @@ pub struct DeclaredObject {
 impl DeclaredObject {
     pub fn new(declaration: Declaration, credentials: Vec<Credential>, origin: Origin) -> Self {
         Self { declaration, credentials, origin, notes: ObjectNotes::default() }
+    }
+
+    /// Why the object is disabled, if it is a client of a held-back team that the platform's files forbid.
+    pub fn held_back_ban(&self) -> Option<&HeldBackBan> {
+        self.notes.restriction.as_ref()?.ban.as_ref()
     }
 
     pub fn credentials_for(&self, role: CredentialRole) -> impl Iterator<Item = &Credential> {
@@ -60,6 +65,9 @@ pub struct ObjectNotes {
     /// The object as it was before a file adopted it. A revert restores it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub previous_owner: Option<Box<PreviousOwner>>,
+    /// What the platform has taken from the client while its team is held back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restriction: Option<Box<PlatformRestriction>>,
 }
 
 /// An object as it was before a file adopted it from an API.

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::model::{Period, Timestamp};
+use crate::model::{HeldBackTeam, Period, Timestamp};
 
 /// The state of one server process, as of its last heartbeat.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
@@ -32,6 +32,9 @@ pub struct Replica {
     pub waits_because: Option<String>,
     /// The first errors in the replica's files, in the format of `grantry check --format json`.
     pub errors: Vec<Value>,
+    /// The teams whose folders have errors in the replica's files, and whose last good objects are served instead.
+    #[serde(default)]
+    pub held_back: Vec<HeldBackTeam>,
     /// The config keys whose new values take effect when the replica restarts.
     pub restart: Vec<String>,
 }
@@ -52,7 +55,7 @@ pub enum ConfigState {
     Ok,
     /// The files are valid, but another revision is served.
     Waiting,
-    /// The files are invalid or were refused.
+    /// The files are invalid or were refused, or a team is held back.
     Error,
 }
 
@@ -73,6 +76,9 @@ impl Replica {
     }
 
     pub fn config_state(&self, served: Option<&str>) -> ConfigState {
+        if !self.held_back.is_empty() {
+            return ConfigState::Error;
+        }
         match self.held_revision() {
             None => ConfigState::Error,
             held if held == served => ConfigState::Ok,

@@ -5,7 +5,9 @@ use secrecy::ExposeSecret;
 use crate::{
     config::{Diagnostics, InputFiles, Secret, SecretError, SecretValue, SourceLocation},
     crypto::{CryptoError, Purpose, Vault},
-    model::{Client, Credential, CredentialKind, CredentialRole, random},
+    model::{
+        Client, Credential, CredentialKind, CredentialRole, Declaration, DeclaredObject, Digest, random,
+    },
     policy::Violation,
 };
 
@@ -37,7 +39,7 @@ impl SecretResolver<'_> {
         secrets: impl Iterator<Item = (&'s Secret, SourceLocation)>,
         client: Option<&Client>,
     ) -> Result<Vec<Credential>, CryptoError> {
-        let mut credentials = Vec::new();
+        let mut credentials = Vec::with_capacity(secrets.size_hint().0);
         for (secret, location) in secrets {
             let value = match self.look_up(secret, &location) {
                 Ok(value) => value,
@@ -83,10 +85,6 @@ impl SecretResolver<'_> {
         location: &SourceLocation,
     ) -> Result<Credential, CryptoError> {
         match resolved {
-            SecretValue::Generate => Ok(Credential {
-                kind: CredentialKind::Generated,
-                ..self.vault.seal_credential(CredentialRole::Secret, &client.generate_secret())?
-            }),
             SecretValue::Text(text) => {
                 // Without `inputs`, the secret was not read, and `text` may be only a placeholder.
                 if self.inputs.is_some()
@@ -97,7 +95,7 @@ impl SecretResolver<'_> {
                 }
                 self.vault.seal_credential(CredentialRole::Secret, text.expose_secret())
             }
-            hashed => to_credential(self.vault, hashed),
+            other => to_credential(self.vault, other),
         }
     }
 
@@ -141,12 +139,27 @@ pub fn to_credential(vault: &Vault, resolved: SecretValue) -> Result<Credential,
                 Some(vault.seal(Purpose::SlowHash, hash)?),
             )
         }
-        // The plan discards this value if a secret was generated earlier.
-        SecretValue::Generate => {
-            let secret = random::secret();
-            let sealed = vault.seal(Purpose::Credential, secret.as_bytes())?;
-            (CredentialKind::Generated, vault.fingerprint(secret.as_bytes()), Some(sealed))
-        }
+        // No secret has this fingerprint. The plan replaces it with that of a secret which was generated earlier, or
+        // else `generate_missing_secrets` does.
+        SecretValue::Generate => (CredentialKind::Generated, Digest(rand::random()), None),
     };
     Ok(Credential::new(CredentialRole::Secret, kind, fingerprint, sealed))
+}
+
+/// Gives each generated secret that has no value yet a new one. This happens only at the commit, because a resolved
+/// object may be applied more than once, and must not bring back a value that has leaked in between.
+pub fn generate_missing_secrets(object: &mut DeclaredObject, vault: &Vault) -> Result<(), CryptoError> {
+    let generated = object.credentials.iter_mut().filter(|secret| secret.kind == CredentialKind::Generated);
+    for credential in generated.filter(|credential| credential.sealed.is_none()) {
+        let secret = match &object.declaration {
+            Declaration::Client(client) if credential.role == CredentialRole::Secret => {
+                client.generate_secret()
+            }
+            _ => random::secret(),
+        };
+        let Credential { fingerprint, sealed, .. } = vault.seal_credential(credential.role, &secret)?;
+        credential.fingerprint = fingerprint;
+        credential.sealed = sealed;
+    }
+    Ok(())
 }

@@ -2,27 +2,35 @@
 //! the store. Computing a plan does no I/O.
 //!
 //! `credentials` decides which secrets survive a change, `adoption` handles objects that move between an API
-//! and the files, and `conflicts` and `side_effects` cover the objects that no file owns.
+//! and the files, and `conflicts` and `side_effects` cover the objects that no file owns. `lines` keeps the stored
+//! line numbers right, and `removal_limit` refuses a plan that removes too much.
 
 mod adoption;
 mod conflicts;
 mod credentials;
+mod lines;
+pub(super) mod removal_limit;
 mod side_effects;
 
-use std::collections::BTreeMap;
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+};
 
 use conflicts::NonFileRecords;
+use lines::LineChanges;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{DesiredState, desired::DesiredObject};
+use super::{DesiredState, HeldBackTeams, desired::DesiredObject};
 use crate::{
     config::{Diagnostic, Diagnostics, ReconcileSettings, SourceLocation},
     model::{
         Declaration, DeclaredObject, ObjectKind, ObjectNotes, Origin, Record, Retirement, Revision, Timestamp,
     },
     policy::{BanReason, Invalidation, Violation},
-    store::{Generation, RegistryChanges, RegistryWrite},
+    registry::Registry,
+    store::{Generation, RegistryWrite},
 };
 
 /// What a plan does to one object.
@@ -38,7 +46,7 @@ pub enum PlanAction {
     Remove,
     /// A retired object returns within the undo window, with its tokens.
     Revive,
-    /// A new blacklist entry or rule forbids a client that no file owns.
+    /// A new blacklist entry or rule forbids a client that no file owns, or one of a held-back team.
     Disable,
     /// The blacklist entry or rule that forbade a client is gone.
     Enable,
@@ -48,7 +56,7 @@ pub enum PlanAction {
 pub struct PlanStep {
     pub action: PlanAction,
     /// The stored record. `None` for a new object.
-    pub before: Option<Record>,
+    pub before: Option<Box<Record>>,
     /// The object as it will be stored. For a removal, the object as it was stored.
     pub declared: DeclaredObject,
     /// Where the files declare the object, if they do.
@@ -65,7 +73,7 @@ impl PlanStep {
     pub fn outside_files(action: PlanAction, before: Option<&Record>, declared: &DeclaredObject) -> Self {
         Self {
             action,
-            before: before.cloned(),
+            before: before.cloned().map(Box::new),
             declared: declared.clone(),
             location: None,
             ban: None,
@@ -81,42 +89,57 @@ pub struct Plan {
     pub diagnostics: Diagnostics,
     /// Set if the plan removes so much that it needs `--allow-removals`.
     pub removal_limit_error: Option<Diagnostic>,
+    /// The teams whose files the plan does not apply.
+    pub held_back: HeldBackTeams,
+    pub desired: Arc<DesiredState>,
     pub(super) served_revision: Option<Revision>,
-    pub(super) desired_revision: Revision,
     /// The generation of the registry that the plan was made for. A commit fails if the registry has moved on.
     pub(super) base: Generation,
     pub(super) writes: Vec<RegistryWrite>,
+    /// How many clients of held-back teams the plan disables or takes scopes from.
+    newly_restricted_clients: usize,
     settings: ReconcileSettings,
     now: Timestamp,
 }
 
 impl Plan {
-    /// Compares `desired` with `stored`, which must be the whole registry.
-    pub fn new(
-        desired: &DesiredState,
-        stored: &RegistryChanges,
+    /// Compares `desired` with the active objects in `registry`. `retired` must have each retired record whose name
+    /// is desired.
+    pub(super) fn new(
+        desired: DesiredState,
+        registry: &Registry,
+        retired: &[Record],
         settings: &ReconcileSettings,
         now: Timestamp,
     ) -> Self {
+        let desired = &Arc::new(desired);
         let mut plan = Self {
             steps: Vec::new(),
             diagnostics: Diagnostics::default(),
             removal_limit_error: None,
-            served_revision: stored.revision.clone(),
-            desired_revision: desired.revision.clone(),
-            base: stored.generation,
+            held_back: HeldBackTeams::default(),
+            desired: desired.clone(),
+            served_revision: registry.revision.clone(),
+            base: registry.generation,
             writes: Vec::new(),
+            newly_restricted_clients: 0,
             settings: settings.clone(),
             now,
         };
 
         // First the objects that the files declare.
-        let mut unmatched: BTreeMap<_, _> =
-            stored.records.iter().map(|record| (record.declared.declaration.key(), record)).collect();
-        for object in &desired.objects {
+        let mut unmatched = HashMap::with_capacity(registry.records.len() + retired.len());
+        let stored = retired.iter().chain(registry.records.iter().map(AsRef::as_ref));
+        unmatched.extend(stored.map(|record| (record.declared.declaration.key(), record)));
+        let mut lines = LineChanges::default();
+        for object in desired.objects.iter() {
             match unmatched.remove(&object.declaration.key()) {
                 None => plan.create(object, None),
-                Some(record) if record.retirement.is_none() => plan.update(object, record),
+                Some(record) if record.retirement.is_none() => {
+                    plan.update(object, record);
+                    plan.add_steps_of_restriction(object, record);
+                    lines.add_staying(object, record);
+                }
                 Some(record)
                     if credentials::is_same_object_returning(object, record, settings, now)
                         && object.has_authority_to_revive(record) =>
@@ -124,17 +147,20 @@ impl Plan {
                     plan.replace_with_desired(PlanAction::Revive, object, record);
                     let (kind, name) = object.declaration.key();
                     plan.writes.push(RegistryWrite::RemoveTombstone { kind, name: name.to_owned() });
+                    lines.add_staying(object, record);
                 }
                 Some(record) => plan.create(object, Some(record)),
             }
         }
 
         // Then the stored objects that they do not declare. Those that a file owned have left the files.
-        unmatched.retain(|_, record| record.retirement.is_none());
+        let mut unmatched: BTreeMap<_, _> =
+            unmatched.into_iter().filter(|(_, record)| record.retirement.is_none()).collect();
         let mut non_file: NonFileRecords<'_> =
             unmatched.extract_if(.., |_, record| !record.declared.origin.is_file()).collect();
         let mut released = Vec::new();
         for record in unmatched.into_values() {
+            lines.add_leaving(record);
             match plan.as_before_adoption(record) {
                 Some(declared) => {
                     plan.replace_verbatim(PlanAction::Release, record, declared.clone(), None);
@@ -148,13 +174,23 @@ impl Plan {
         plan.diagnostics.extend(conflicts::subject_conflicts(desired, &non_file));
         plan.diagnostics.extend(conflicts::sector_conflicts(&plan.steps, &non_file));
         plan.mark_scopes_that_become_values(desired, &non_file);
-        plan.add_ban_steps(desired, stored, &non_file);
-        plan.removal_limit_error = plan.check_removals(stored);
+        plan.add_ban_steps(desired, &registry.bans, &non_file);
+        plan.writes.extend(lines.into_writes(desired));
+        plan.removal_limit_error = plan.check_removals(registry);
         plan
     }
 
+    /// The kind and name of each object that the plan stores as a new one.
+    pub(super) fn new_object_keys(&self) -> Vec<(ObjectKind, &str)> {
+        let keys = self.writes.iter().filter_map(|write| match write {
+            RegistryWrite::Insert { declared, .. } => Some(declared.declaration.key()),
+            _ => None,
+        });
+        keys.collect()
+    }
+
     pub fn is_new_revision(&self) -> bool {
-        self.served_revision.as_ref() != Some(&self.desired_revision)
+        self.served_revision.as_ref() != Some(&self.desired.revision)
     }
 
     /// Whether applying the plan changes what is served. Moving an object to another file does not count.
@@ -196,7 +232,7 @@ impl Plan {
         let old = &record.declared;
         let id = record.id;
         // A built-in scope has left the files. If the API had edited it before, that edit comes back.
-        if object.location.is_none()
+        if object.origin == Origin::BuiltIn
             && let Some(declared) = self.as_before_adoption(record)
         {
             return self.replace_verbatim(PlanAction::Release, record, declared, None);
@@ -220,18 +256,19 @@ impl Plan {
         // Only the first branch is a visible change. The others update the record's bookkeeping.
         let changes_previous_owner =
             || self.previous_owner_to_keep(object, record).is_some() != old.notes.previous_owner.is_some();
-        if old.declaration != object.declaration || credentials::differ(old, object) {
+        if !old.declaration.is_same_as(&object.declaration) || credentials::differ(old, object) {
             self.replace_with_desired(PlanAction::Update, object, record);
         } else if credentials::sources_changed(old, object)
             || credentials::overlap_shortened(old, self.settings.secret_overlap)
             || credentials::has_expired_withdrawn_secret(old, &self.settings, self.now)
             || changes_previous_owner()
+            || old.notes.restriction != object.notes.restriction
         {
             self.writes.push(RegistryWrite::Update {
                 id,
                 declared: self.with_surviving_secrets_and_notes(object, record),
             });
-        } else if object.origin != old.origin {
+        } else if object.origin.path() != old.origin.path() {
             self.writes.push(RegistryWrite::SetOrigin { id, origin: object.origin.clone() });
         }
     }
@@ -242,6 +279,7 @@ impl Plan {
         let notes = ObjectNotes {
             withdrawn_secrets: credentials::withdrawn_secrets(record, &credentials, &self.settings, self.now),
             previous_owner: self.previous_owner_to_keep(object, record),
+            restriction: object.notes.restriction.clone(),
             ..ObjectNotes::default()
         };
         DeclaredObject { credentials, notes, ..object.declared.clone() }
@@ -284,30 +322,5 @@ impl Plan {
         // The tombstone keeps an import of an older export from bringing the object back.
         self.writes.push(RegistryWrite::AddUndoableTombstone { kind, name: name.to_owned() });
         self.writes.push(RegistryWrite::Retire { id: record.id, retirement });
-    }
-
-    /// Returns an error if the plan removes too many clients or users. This guards against an incomplete config folder.
-    fn check_removals(&self, stored: &RegistryChanges) -> Option<Diagnostic> {
-        for kind in ObjectKind::TOKEN_OWNERS {
-            let is_of_kind = |declared: &DeclaredObject| declared.declaration.key().0 == kind;
-            let is_removal =
-                |step: &&PlanStep| step.action == PlanAction::Remove && is_of_kind(&step.declared);
-            let is_in_files = |record: &&Record| {
-                record.retirement.is_none()
-                    && record.declared.origin.is_file()
-                    && is_of_kind(&record.declared)
-            };
-            let removed = self.steps.iter().filter(is_removal).count();
-            let total = stored.records.iter().filter(is_in_files).count();
-
-            if let Some(limit) = self.settings.exceeded_removal_limit(removed, total) {
-                let message = format!(
-                    "this removes {removed} of {total} {kind}s, more than server.reconcile.max_removals ({limit})"
-                );
-                let remedy = "if that is intended, run `grantry apply --allow-removals`";
-                return Some(Diagnostic::without_location(message, remedy));
-            }
-        }
-        None
     }
 }

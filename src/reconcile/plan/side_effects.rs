@@ -1,14 +1,13 @@
-//! The effects of a plan on objects that it does not write: clients that become disabled or enabled, and clients that
-//! gain a scope.
+//! The effects of a plan on objects that nobody has edited: clients that become disabled or enabled, and clients that
+//! gain or lose a scope.
 
 use std::collections::HashMap;
 
 use super::{Plan, PlanAction, PlanStep, conflicts::NonFileRecords};
 use crate::{
-    model::{Declaration, DeclaredObject, Scope},
-    policy::BanPolicy,
-    reconcile::DesiredState,
-    store::RegistryChanges,
+    model::{Declaration, DeclaredObject, Record, Scope},
+    policy::{BanPolicy, BanReason},
+    reconcile::{DesiredState, desired::DesiredObject},
 };
 
 impl Plan {
@@ -18,6 +17,9 @@ impl Plan {
         desired: &DesiredState,
         non_file: &NonFileRecords<'_>,
     ) {
+        if self.steps.iter().all(|step| step.action != PlanAction::Remove) {
+            return;
+        }
         let staying = desired.objects.iter().map(|object| &object.declared);
         let staying = staying.chain(non_file.values().map(|record| &record.declared));
         let scopes: HashMap<_, _> = staying
@@ -34,11 +36,32 @@ impl Plan {
         }
     }
 
-    /// Adds a step for each client that the plan disables or enables. Only a client outside the files can be disabled.
+    /// Adds a step if the plan disables or enables a client because of its team being held back.
+    pub(super) fn add_steps_of_restriction(&mut self, object: &DesiredObject, record: &Record) {
+        if object.notes.restriction == record.declared.notes.restriction {
+            return;
+        }
+        let [old, new] = [&record.declared, &object.declared]
+            .map(|declared| declared.notes.restriction.as_deref().cloned().unwrap_or_default());
+        let is_newly_banned = old.ban.is_none() && new.ban.is_some();
+        if is_newly_banned || !new.lost_scopes.is_subset(&old.lost_scopes) {
+            self.newly_restricted_clients += 1;
+        }
+
+        let (action, ban) = match (old.ban, new.ban) {
+            (None, Some(ban)) => (PlanAction::Disable, ban),
+            (Some(ban), None) => (PlanAction::Enable, ban),
+            _ => return,
+        };
+        let step = PlanStep::outside_files(action, Some(record), &record.declared);
+        self.steps.push(PlanStep { ban: Some(BanReason::HeldBack(ban)), ..step });
+    }
+
+    /// Adds a step for each client outside the files that the plan disables or enables. `old` is the served policy.
     pub(super) fn add_ban_steps(
         &mut self,
         desired: &DesiredState,
-        stored: &RegistryChanges,
+        old: &BanPolicy,
         non_file: &NonFileRecords<'_>,
     ) {
         let is_adoption = |step: &&PlanStep| step.action == PlanAction::Adopt;
@@ -49,8 +72,6 @@ impl Plan {
         if adopted.is_empty() && !changes_bans {
             return;
         }
-        let served = stored.records.iter().filter(|record| record.retirement.is_none());
-        let old = BanPolicy::default().rebuilt_from(served.map(|record| &record.declared));
         for record in &adopted {
             if let Declaration::Client(client) = &record.declared.declaration
                 && let Some(ban) = old.ban_reason(client, &record.declared.origin)

@@ -10,7 +10,7 @@ use tokio::time::sleep;
 
 use super::{file_events::FileEvents, open_files::find_open_for_writing};
 use crate::{
-    config::{ConfigTree, Diagnostic, InputFiles, LoadOptions},
+    config::{ConfigLoader, ConfigTree, Diagnostic, InputFiles},
     reconcile::review::ReviewedChange,
     system::at_low_priority,
 };
@@ -28,7 +28,7 @@ const OPEN_FILE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Files that have stayed unchanged for long enough to be read.
 pub struct SettledFiles {
-    inputs: InputFiles,
+    pub inputs: InputFiles,
     /// When the files were first seen in this state. `None` if they have not changed since the last reload.
     since: Option<Instant>,
     was_written_in_place: bool,
@@ -37,9 +37,12 @@ pub struct SettledFiles {
 
 impl SettledFiles {
     /// Waits until the files of the last reload (`loaded`) and any new files have settled. Fails if a file
-    /// stays open for writing.
-    pub async fn wait(loaded: &InputFiles, events: &FileEvents) -> Result<Self, Box<Diagnostic>> {
-        let mut inputs = rescan(loaded).await;
+    /// stays open for writing. `inputs` is a scan that has just been made.
+    pub async fn wait(
+        loaded: &InputFiles,
+        mut inputs: InputFiles,
+        events: &FileEvents,
+    ) -> Result<Self, Box<Diagnostic>> {
         let mut since = Instant::now();
         if inputs == *loaded {
             return Ok(Self { inputs, since: None, was_written_in_place: false, has_removed_file: false });
@@ -47,8 +50,10 @@ impl SettledFiles {
         loop {
             sleep(SCAN_INTERVAL).await;
             let latest = rescan(loaded).await;
-            if latest != inputs {
-                inputs = latest;
+            let has_changed = latest != inputs;
+            // An equal scan is kept too, because its stamps are older and so more reliable.
+            inputs = latest;
+            if has_changed {
                 since = Instant::now();
                 continue;
             }
@@ -83,27 +88,34 @@ impl SettledFiles {
         }
     }
 
-    /// Whether the files changed so recently that [`Self::wait_longer_if_partial`] might wait.
+    /// Whether the files changed so recently that [`Self::wait_for_rest_of_change`] would wait.
     pub fn changed_recently(&self) -> bool {
         self.since.is_some_and(|since| since.elapsed() < QUIET_AFTER_PARTIAL_CHANGE)
     }
 
-    /// Waits longer if `changes` may be the first half of a larger change: a truncated file, or an object
-    /// that has left one file and not yet reached the next. `None` means that the changes are unknown.
-    pub async fn wait_longer_if_partial(&self, changes: Option<Vec<ReviewedChange>>) {
-        let may_be_partial = |change: &ReviewedChange| {
-            change.object_leaves_files() || (self.was_written_in_place && change.may_come_from_truncation())
-        };
-        let must_wait =
-            self.has_removed_file || changes.is_none_or(|changes| changes.iter().any(may_be_partial));
-        if must_wait && let Some(since) = self.since {
+    /// Whether `changes` may be the first half of a larger change: a truncated file, or an object that has left one
+    /// file and not yet reached the next.
+    pub fn may_be_partial(&self, mut changes: impl Iterator<Item = ReviewedChange>) -> bool {
+        self.has_removed_file
+            || changes.any(|change| {
+                change.object_leaves_files()
+                    || (self.was_written_in_place && change.may_come_from_truncation())
+            })
+    }
+
+    pub async fn wait_for_rest_of_change(&self) {
+        if let Some(since) = self.since {
             sleep(QUIET_AFTER_PARTIAL_CHANGE.saturating_sub(since.elapsed())).await;
         }
     }
 
-    /// Whether the files are unchanged since they settled.
-    pub async fn is_unchanged(&self) -> bool {
-        rescan(&self.inputs).await == self.inputs
+    /// Whether the files are unchanged since they settled, and since a load read them as `loaded`.
+    pub async fn are_still_as_in(&self, loaded: &InputFiles) -> bool {
+        let was_settled = match loaded.agrees_with(&self.inputs) {
+            Some(agrees) => agrees,
+            None => rescan(&self.inputs).await == self.inputs,
+        };
+        was_settled && rescan(loaded).await == *loaded
     }
 }
 
@@ -111,12 +123,12 @@ impl SettledFiles {
 /// waits until the latest change is a second old. A file that stays open for writing adds an error to the
 /// tree.
 pub async fn load_when_settled(
-    options: &LoadOptions,
+    loader: &mut ConfigLoader,
     must_settle: impl Fn(&ConfigTree) -> bool,
 ) -> ConfigTree {
     let started = Instant::now();
     loop {
-        let mut tree = ConfigTree::load(options);
+        let mut tree = loader.load(None);
         if must_settle(&tree)
             && let Some(age) = tree.inputs.time_since_last_change()
         {

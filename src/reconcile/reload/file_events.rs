@@ -2,7 +2,8 @@
 //! place or is still being written.
 
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeSet, HashMap, HashSet},
+    ffi::OsString,
     path::{Path, PathBuf},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
@@ -13,6 +14,8 @@ use notify::{
     event::{AccessKind, AccessMode, ModifyKind, RenameMode},
 };
 use tokio::sync::Notify;
+
+use crate::config::InputFiles;
 
 /// How long a write without a close marks a file as being written. truncate(2) writes without opening the
 /// file, so no close ever follows it.
@@ -31,6 +34,9 @@ enum LastEvent {
 struct EventLog {
     signal: Notify,
     last_events: Mutex<HashMap<PathBuf, LastEvent>>,
+    /// The names of the files that the last load read. A write to any other file, such as a log in a watched folder,
+    /// causes no scan.
+    input_names: Mutex<HashSet<OsString>>,
 }
 
 /// A subscription to the file system events of a set of folders.
@@ -51,9 +57,11 @@ impl FileEvents {
         Self { log, watcher: watcher.ok(), folders: BTreeSet::new() }
     }
 
-    /// Watches these folders and no others. Polling covers a folder that cannot be watched.
-    pub fn watch_only(&mut self, folders: BTreeSet<PathBuf>) {
+    /// Watches the folders of these files and no others. Polling covers a folder that cannot be watched.
+    pub fn watch_only(&mut self, inputs: &InputFiles) {
         let Some(watcher) = &mut self.watcher else { return };
+        *self.log.input_names() = inputs.files().filter_map(Path::file_name).map(ToOwned::to_owned).collect();
+        let folders = inputs.folders_to_watch();
         for gone in self.folders.difference(&folders) {
             let _ = watcher.unwatch(gone);
         }
@@ -95,6 +103,17 @@ impl EventLog {
         self.last_events.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn input_names(&self) -> MutexGuard<'_, HashSet<OsString>> {
+        self.input_names.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn is_write_to_other_file(&self, event: &Event) -> bool {
+        let is_write = matches!(event.kind, EventKind::Modify(ModifyKind::Data(_)) | EventKind::Access(_));
+        let is_input =
+            |path: &PathBuf| path.file_name().is_some_and(|name| self.input_names().contains(name));
+        is_write && !event.paths.iter().any(is_input)
+    }
+
     fn record(&self, event: notify::Result<Event>) {
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
             // Some events were lost, so the recorded ones may be out of date.
@@ -116,6 +135,7 @@ impl EventLog {
             }
             _ => None,
         };
+        let needs_scan = !self.is_write_to_other_file(&event);
         let mut last_events = self.last_events();
         for path in event.paths {
             match last_event {
@@ -123,6 +143,8 @@ impl EventLog {
                 None => last_events.remove(&path),
             };
         }
-        self.signal.notify_one();
+        if needs_scan {
+            self.signal.notify_one();
+        }
     }
 }

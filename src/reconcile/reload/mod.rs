@@ -17,8 +17,8 @@ mod watch;
 
 use std::sync::Arc;
 
+use debounce::SettledFiles;
 pub use debounce::load_when_settled;
-use debounce::{SettledFiles, rescan};
 use file_events::FileEvents;
 use outcome::ReloadOutcome;
 use retry::RetryTrigger;
@@ -27,28 +27,31 @@ pub use startup::StartupOptions;
 pub use watch::watch;
 
 use super::{
-    CandidateConfig, LiveEngine, ReconcileError, WrittenSettings,
-    replicas::decision::PendingRevision,
-    review::{self, ReviewedChange},
+    CandidateConfig, FileObjects, LiveEngine, Plan, ReconcileError, RemovalPolicy, WrittenSettings,
+    replicas::decision::PendingRevision, review,
 };
 use crate::{
-    config::{ConfigTree, Diagnostics, InputFiles, LoadOptions},
+    config::{ConfigLoader, ConfigTree, Diagnostics, InputFiles},
     oauth::Setup,
     store::Generation,
-    system::at_low_priority,
+    system::{Priority, at_low_priority},
 };
 
 /// The state that a server keeps from one reload to the next.
 pub struct Reloader {
     pub live: Arc<LiveEngine>,
-    load_options: LoadOptions,
+    loader: ConfigLoader,
+    /// The objects of the last files whose secrets were resolved. The next reload reuses the unchanged ones.
+    resolved: FileObjects,
+    /// The digest of those objects. It is `None` only until the first files are accepted or refused.
+    files_digest: Option<u64>,
     settings: ServedSettings,
     /// The `server` and `plugins` sections that this process serves.
     written_settings: Arc<WrittenSettings>,
     /// The files that the last load read, with their stamps. A stamp is the metadata that shows when a file has
     /// changed.
     inputs: InputFiles,
-    /// The revision of the last valid files. It is cleared when the files resolve to another revision.
+    /// The revision of the last valid files. It is cleared when the files change.
     pending: Option<PendingRevision>,
     /// The revision of the last files that were accepted.
     last_accepted_revision: Option<String>,
@@ -61,83 +64,92 @@ pub struct Reloader {
 }
 
 impl Reloader {
-    /// Runs one reload.
-    async fn reload(&mut self, events: &FileEvents) {
-        let settled = match SettledFiles::wait(&self.inputs, events).await {
+    /// Runs one reload. `scanned` is a scan of the files that has just been made.
+    async fn reload(&mut self, scanned: InputFiles, events: &FileEvents) {
+        let settled = match SettledFiles::wait(&self.inputs, scanned, events).await {
             Ok(settled) => settled,
             Err(still_open) => return self.publish_outcome(ReloadOutcome::from_error(*still_open)).await,
         };
 
         self.generation_at_load = self.live.engine().registry.generation;
-        let mut tree = at_low_priority(|| ConfigTree::load(&self.load_options));
+        let mut tree = at_low_priority(|| self.loader.load(Some(&settled.inputs)));
         // Lets the watcher stop here if the server began to shut down during the load.
         tokio::task::yield_now().await;
         let candidate = self.build_candidate(&mut tree).await;
 
+        let mut plan = None;
         if let Ok(candidate) = &candidate
             && settled.changed_recently()
-            && !tree.diagnostics.has_errors()
+            && !tree.diagnostics.has_platform_errors()
         {
-            settled.wait_longer_if_partial(self.preview_changes(candidate).await).await;
+            plan = self.preview(candidate, &tree).await;
+            if plan.as_ref().is_none_or(|plan| self.may_be_partial(candidate, plan, &settled)) {
+                settled.wait_for_rest_of_change().await;
+            }
         }
         // If the files changed during the load, the tree may mix two versions of them.
-        if !settled.is_unchanged().await || rescan(&tree.inputs).await != tree.inputs {
+        if !settled.are_still_as_in(&tree.inputs).await {
             self.retry = RetryTrigger::AtNextPoll;
             return;
         }
 
-        self.inputs = std::mem::take(&mut tree.inputs);
+        self.inputs = tree.inputs.clone();
         let mut lacks_plugins = false;
         let result = match candidate {
             Ok(candidate) => {
-                let result = self.accept(&candidate, &tree.diagnostics).await;
                 lacks_plugins = candidate.has_unstarted_plugin(&tree);
-                // Freeing the objects of a large config is heavy work too, as is freeing the tree below.
-                let CandidateConfig { desired, .. } = candidate;
-                at_low_priority(|| drop(desired));
-                result
+                self.accept(&candidate, &tree, plan).await
             }
             Err(error) => Err(error),
         };
         let file_diagnostics = std::mem::take(&mut tree.diagnostics);
         self.publish_outcome(ReloadOutcome { result, file_diagnostics, has_unstarted_plugin: lacks_plugins })
             .await;
-        at_low_priority(|| drop(tree));
     }
 
-    /// Resolves the secrets of a loaded tree and starts its plugins. Fails if the tree already has errors.
+    /// Resolves the secrets of a loaded tree and starts its plugins. Fails if the platform has errors already.
     async fn build_candidate(&mut self, tree: &mut ConfigTree) -> Result<CandidateConfig, ReconcileError> {
         let engine = self.live.engine();
-        if !tree.diagnostics.has_errors() {
+        if !tree.diagnostics.has_platform_errors() {
             let server_removed = self.written_settings.check_server_not_removed(tree);
             tree.diagnostics.extend(server_removed);
         }
-        let settings = match &tree.server {
-            Some(settings) if !tree.diagnostics.has_errors() => settings.clone(),
-            _ => return Err(ReconcileError::Config(tree.diagnostics.clone())),
+        let Some(settings) = tree.settings_if_platform_is_valid().cloned() else {
+            return Err(ReconcileError::Config(tree.diagnostics.clone()));
         };
 
         tree.warn_of_expiring_secrets(engine.services.clock.now());
         let Setup { issuer, plugins, .. } = &engine.setup;
-        CandidateConfig::build_and_start_plugins(
+        let vault = &engine.services.vault;
+        let candidate = CandidateConfig::build_and_start_plugins(
             tree,
             settings,
             issuer.clone(),
-            &engine.services.vault,
+            vault,
             plugins,
+            &self.resolved,
         )
-        .await
+        .await?;
+        self.resolved = candidate.files.clone();
+        Ok(candidate)
     }
 
-    /// Lists what the candidate would change for this process. Returns `None` if the database is unavailable.
-    async fn preview_changes(&self, candidate: &CandidateConfig) -> Option<Vec<ReviewedChange>> {
-        let services = self.live.engine().services.clone();
-        let stored = services.store.read_registry().await.ok()?;
-        Some(at_low_priority(|| {
-            let plan = candidate.plan(&stored, &services);
+    /// Plans the candidate. Returns `None` if the database is unavailable.
+    async fn preview(&self, candidate: &CandidateConfig, tree: &ConfigTree) -> Option<Plan> {
+        self.live.catch_up().await.ok()?;
+        let engine = self.live.engine();
+        candidate
+            .plan(tree, &engine.registry, &engine.services, RemovalPolicy::Limited, Priority::Low)
+            .await
+            .ok()
+    }
+
+    /// Whether what the plan changes for this process may be the first half of a larger change.
+    fn may_be_partial(&self, candidate: &CandidateConfig, plan: &Plan, settled: &SettledFiles) -> bool {
+        at_low_priority(|| {
             let settings_changes =
                 review::settings_changes(&self.written_settings, &candidate.written_settings);
-            review::changes(&plan, &candidate.setup.settings).chain(settings_changes).collect()
-        }))
+            settled.may_be_partial(review::changes(plan, &candidate.setup.settings).chain(settings_changes))
+        })
     }
 }

@@ -2,11 +2,12 @@
 
 use serde_json::json;
 
-use super::{Reloader, retry::RetryTrigger};
+use super::{Reloader, accept::Acceptance, retry::RetryTrigger};
 use crate::{
-    config::{Diagnostic, Diagnostics},
+    config::{Diagnostic, DiagnosticOwner, Diagnostics},
+    model::HeldBackTeam,
     policy::Severity,
-    reconcile::{ReconcileError, replicas::heartbeat::AcceptedFiles},
+    reconcile::ReconcileError,
     telemetry::METRICS,
 };
 
@@ -15,7 +16,7 @@ const MAX_ERRORS_SHOWN: usize = 20;
 
 /// How a reload ended.
 pub struct ReloadOutcome {
-    pub result: Result<AcceptedFiles, ReconcileError>,
+    pub result: Result<Acceptance, ReconcileError>,
     /// The errors and warnings about the files themselves, as opposed to their conflicts with the database.
     pub file_diagnostics: Diagnostics,
     /// Whether a plugin that the files list did not start.
@@ -41,9 +42,19 @@ impl Reloader {
         let ReloadOutcome { result, file_diagnostics, has_unstarted_plugin: lacks_plugins } = outcome;
         self.settings.put_into_effect(&self.live).await;
         let engine = self.live.engine();
-        METRICS.reloads.with_label_values(&[if result.is_ok() { "ok" } else { "error" }]).inc();
+        let label = match &result {
+            Ok(acceptance) if acceptance.held_back.is_empty() => "ok",
+            Ok(_) => "held_back",
+            Err(_) => "error",
+        };
+        METRICS.reloads.with_label_values(&[label]).inc();
 
-        let (diagnostics, retry) = match &result {
+        let mut accepted = None;
+        let (diagnostics, retry) = match result {
+            Ok(Acceptance { files, held_back, retry }) => {
+                accepted = Some(files);
+                (held_back.errors().chain(file_diagnostics.warnings()).cloned().collect(), retry)
+            }
             Err(ReconcileError::Backend(cause)) => {
                 let error = Diagnostic::without_location(
                     cause.to_string(),
@@ -51,22 +62,26 @@ impl Reloader {
                 );
                 (Diagnostics::from_iter([error]), RetryTrigger::AtNextPoll)
             }
-            Err(ReconcileError::Config(conflicts)) if !file_diagnostics.has_errors() => {
-                (conflicts.clone(), RetryTrigger::OnceGenerationDiffersFrom(self.generation_at_load))
+            Err(ReconcileError::Config(conflicts)) if !file_diagnostics.has_platform_errors() => {
+                (conflicts, RetryTrigger::OnceGenerationDiffersFrom(self.generation_at_load))
             }
-            _ if self.stamps_are_fresh() => (file_diagnostics, RetryTrigger::OnceStampsAreOld),
-            _ if lacks_plugins => (file_diagnostics, RetryTrigger::after_delay(engine.services.clock.now())),
-            _ => (file_diagnostics, RetryTrigger::Never),
+            Err(_) if lacks_plugins => {
+                (file_diagnostics, RetryTrigger::after_delay(engine.services.clock.now()))
+            }
+            Err(_) => (file_diagnostics, RetryTrigger::Never),
         };
         self.retry = retry;
 
         let diagnostics = diagnostics.sorted();
         if diagnostics != self.logged {
-            log_diagnostics(&diagnostics, &self.logged);
+            log_diagnostics(&diagnostics);
+            log_summary(accepted.as_ref().map(|files| files.held_back.as_slice()), &self.logged);
         }
-        let errors = diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
-        let errors = errors.take(MAX_ERRORS_SHOWN).map(|error| json!(error)).collect();
-        self.live.heartbeat.finish_reload(result.ok(), errors);
+        // The platform's errors come first, so that the teams' errors cannot crowd out why a reload was refused.
+        let mut errors: Vec<_> = diagnostics.errors().collect();
+        errors.sort_by_key(|error| error.owner != DiagnosticOwner::Platform);
+        let errors = errors.into_iter().take(MAX_ERRORS_SHOWN).map(|error| json!(error)).collect();
+        self.live.heartbeat.finish_reload(accepted, errors);
         self.logged = diagnostics;
 
         // A database write may hang, so these two come after the status has changed.
@@ -85,9 +100,8 @@ impl Reloader {
     }
 }
 
-/// Logs each diagnostic, and then a summary if the config has errors or has just recovered from them.
-pub fn log_diagnostics(current: &Diagnostics, previous: &Diagnostics) {
-    for diagnostic in current.iter() {
+pub fn log_diagnostics(diagnostics: &Diagnostics) {
+    for diagnostic in diagnostics.iter() {
         let headline = diagnostic.headline();
         let remedy = diagnostic.remedy.as_str();
         match diagnostic.severity {
@@ -95,9 +109,18 @@ pub fn log_diagnostics(current: &Diagnostics, previous: &Diagnostics) {
             Severity::Warning => tracing::warn!(remedy, "{headline}"),
         }
     }
-    if current.has_errors() {
-        tracing::error!("the config is not applied; the last good revision is served");
-    } else if previous.has_errors() {
+}
+
+/// Logs what is served if the config has errors, or has just recovered from them. `held_back` is `None` if the whole
+/// config was refused.
+fn log_summary(held_back: Option<&[HeldBackTeam]>, previous: &Diagnostics) {
+    let Some(held_back) = held_back else {
+        return tracing::error!("the config is not applied; the last good revision is served");
+    };
+    for HeldBackTeam { team, error_count, .. } in held_back {
+        tracing::error!(team, errors = error_count, "a team is held back; its last good objects are served");
+    }
+    if held_back.is_empty() && previous.has_errors() {
         tracing::info!("the config is valid again");
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Reloader;
 use crate::{
-    model::{Period, Timestamp},
+    model::{Period, Revision, Timestamp},
     reconcile::replicas::{
         decision::{ApplyDecision, decide},
         snapshot::read_snapshot,
@@ -10,12 +10,9 @@ use crate::{
     store::Generation,
 };
 
-/// File timestamps are coarse: a second write within this many seconds may leave a file's stamp unchanged.
-const STAMP_PRECISION_SECONDS: i64 = 2;
 const RETRY_DELAY: Period = Period::from_secs(30);
 
 /// The condition on which the last reload is repeated.
-#[derive(Clone, Copy)]
 pub enum RetryTrigger {
     Never,
     /// At the next poll. The database was unavailable, or the files changed during the load.
@@ -25,8 +22,8 @@ pub enum RetryTrigger {
     /// When the registry moves on from this generation. The files are valid but conflict with what is stored, for
     /// example by removing too many clients.
     OnceGenerationDiffersFrom(Generation),
-    /// When the files' stamps are old enough to rule out a second write with the same stamp.
-    OnceStampsAreOld,
+    /// When another revision than this one is served. It may have other objects for a team that is held back here.
+    OnceRevisionDiffersFrom(Option<Revision>),
 }
 
 impl RetryTrigger {
@@ -39,14 +36,16 @@ impl Reloader {
     /// Whether to reload the unchanged files now.
     pub(super) async fn should_retry(&self) -> bool {
         let engine = self.live.engine();
-        let is_due = match self.retry {
+        let is_due = match &self.retry {
             RetryTrigger::Never => false,
             RetryTrigger::AtNextPoll => true,
-            RetryTrigger::At(time) => time <= engine.services.clock.now(),
-            RetryTrigger::OnceGenerationDiffersFrom(generation) => engine.registry.generation != generation,
-            RetryTrigger::OnceStampsAreOld => !self.stamps_are_fresh(),
+            RetryTrigger::At(time) => *time <= engine.services.clock.now(),
+            RetryTrigger::OnceGenerationDiffersFrom(generation) => engine.registry.generation != *generation,
+            RetryTrigger::OnceRevisionDiffersFrom(revision) => engine.registry.revision != *revision,
         };
-        is_due || self.live.take_rewind_flag() || self.is_wait_over().await
+        // A file that was read right after a write may have been written again without a change to its stamp.
+        let can_verify_files = self.inputs.has_unreliable_stamps() && self.inputs.are_stamps_old();
+        is_due || can_verify_files || self.live.take_rewind_flag() || self.is_wait_over().await
     }
 
     /// Whether valid files that were waiting can stop waiting. If they cannot, it updates the reason in the status.
@@ -74,11 +73,5 @@ impl Reloader {
                 false
             }
         }
-    }
-
-    /// Whether a file changed so recently that another write could leave the same stamp.
-    pub(super) fn stamps_are_fresh(&self) -> bool {
-        let now = self.live.engine().services.clock.machine_now();
-        self.inputs.last_change().is_some_and(|changed| (now.0 - changed).abs() <= STAMP_PRECISION_SECONDS)
     }
 }

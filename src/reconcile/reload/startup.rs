@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::{Reloader, outcome::ReloadOutcome, retry::RetryTrigger, served_settings::ServedSettings};
 use crate::{
-    config::{ConfigTree, Diagnostics, LoadOptions, ServerSettings},
+    config::{ConfigLoader, ConfigTree, Diagnostics, ServerSettings},
     model::{HeldRevision, Issuer},
     oauth::{Engine, Services},
     plugin::Plugins,
     reconcile::{
-        CandidateConfig, LiveEngine, MAX_COMMIT_ATTEMPTS, ReconcileError, ensure_server_not_removed,
-        replicas::decision::PendingRevision,
+        CandidateConfig, FileObjects, LiveEngine, MAX_COMMIT_ATTEMPTS, ReconcileError,
+        ensure_server_not_removed, replicas::decision::PendingRevision,
     },
     store::StoreError,
     telemetry::{LogControl, apply_trace_settings},
@@ -18,8 +18,8 @@ use crate::{
 
 /// What [`Reloader::start`] needs besides the loaded files.
 pub struct StartupOptions {
-    /// How to load the files again.
-    pub load_options: LoadOptions,
+    /// The loader that has loaded them.
+    pub loader: ConfigLoader,
     pub settings: ServerSettings,
     pub issuer: Issuer,
     pub services: Services,
@@ -32,7 +32,7 @@ impl Reloader {
     /// Builds the first engine and applies the files. If the files are refused, it serves the stored revision instead,
     /// and fails only if that is not possible.
     pub async fn start(mut tree: ConfigTree, options: StartupOptions) -> Result<Self, ReconcileError> {
-        let StartupOptions { load_options, settings, issuer, services, log, name } = options;
+        let StartupOptions { loader, settings, issuer, services, log, name } = options;
         let now = services.clock.now();
         ensure_server_not_removed(&tree, &services.store).await?;
         tree.warn_of_expiring_secrets(now);
@@ -43,20 +43,24 @@ impl Reloader {
             issuer,
             &services.vault,
             &no_plugins,
+            &FileObjects::default(),
         )
         .await?;
         apply_trace_settings(&settings.traces, name.clone()).await;
 
         let live = Arc::new(LiveEngine::from_store(services.clone(), candidate.setup.clone(), name).await?);
         live.heartbeat.mark_previous_instances_stopped(&live.engine()).await?;
-        let held = HeldRevision { revision: candidate.desired.revision.hash.clone(), since: now };
+        // `accept` fills in the revision, once it has planned the files.
+        let held = HeldRevision { revision: String::new(), since: now };
         let mut reloader = Self {
             generation_at_load: live.engine().registry.generation,
             live,
-            load_options,
+            loader,
+            resolved: candidate.files.clone(),
+            files_digest: None,
             settings: ServedSettings::at_start(&candidate.setup, log),
             written_settings: candidate.written_settings.clone(),
-            inputs: std::mem::take(&mut tree.inputs),
+            inputs: tree.inputs.clone(),
             pending: Some(PendingRevision {
                 held,
                 previous: None,
@@ -68,7 +72,7 @@ impl Reloader {
             logged: Diagnostics::default(),
         };
 
-        let result = match reloader.accept(&candidate, &tree.diagnostics).await {
+        let result = match reloader.accept(&candidate, &tree, None).await {
             Ok(accepted) => Ok(accepted),
             Err(error) if !can_serve_stored_revision(&reloader.live.engine()) => return Err(error),
             Err(error) => {
@@ -95,7 +99,8 @@ impl Reloader {
         let services = self.live.engine().services.clone();
         let replica_name = self.live.heartbeat.report().name;
         for _ in 0..MAX_COMMIT_ATTEMPTS {
-            let stored = services.store.read_registry().await?;
+            self.live.catch_up().await?;
+            let stored = &self.live.engine().registry;
             let update = self.settings_update(candidate).await?;
             if candidate.commit_settings(stored, update, &services, &replica_name).await? {
                 return Ok(());

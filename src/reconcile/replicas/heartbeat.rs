@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use serde_json::Value;
 
 use crate::{
-    model::{HeldRevision, Period, Replica, Timestamp, random},
+    model::{HeldBackTeam, HeldRevision, Period, Replica, Timestamp, random},
     oauth::Engine,
     store::StoreError,
 };
@@ -29,11 +29,12 @@ struct HeartbeatState {
     unsteady_until: Timestamp,
 }
 
-/// Files that a reload found valid. They are either applied or waiting to be applied.
+/// Files that a reload found valid, apart from held-back teams. They are either applied or waiting to be applied.
 pub struct AcceptedFiles {
     pub held: HeldRevision,
     /// The Git commit of the files, if it is known.
     pub commit: Option<String>,
+    pub held_back: Vec<HeldBackTeam>,
 }
 
 impl Heartbeat {
@@ -51,6 +52,7 @@ impl Heartbeat {
             commit: None,
             waits_because: None,
             errors: Vec::new(),
+            held_back: Vec::new(),
             restart: Vec::new(),
         };
         Self {
@@ -101,15 +103,14 @@ impl Heartbeat {
     /// Puts the result of a reload into the report, which makes it visible at `/readyz`.
     pub fn finish_reload(&self, accepted: Option<AcceptedFiles>, errors: Vec<Value>) {
         let HeartbeatState { report, announced, .. } = &mut *self.state();
-        if let Some(AcceptedFiles { held, commit }) = accepted {
+        if let Some(AcceptedFiles { held, commit, held_back }) = accepted {
             report.holds = Some(held);
             report.commit = commit;
-        }
-        // A replica whose reload failed holds no revision. `last_good` keeps the revision that it held before, so that
-        // the replica still counts against a revert.
-        if errors.is_empty() {
+            report.held_back = held_back;
             report.last_good = None;
         } else if let Some(held) = report.holds.take() {
+            // A replica whose reload failed holds no revision. `last_good` keeps the revision that it held before, so
+            // that the replica still counts against a revert.
             report.last_good = Some(held.revision);
             report.waits_because = None;
         }

@@ -22,7 +22,7 @@ pub fn test_changes(before: &ConfigTree, after: &ConfigTree) -> Vec<ReviewedChan
     }
     // Names are unique only within a file, so the tests that stay as they were are paired off first.
     let mut unpaired = Vec::new();
-    for old in &before.tests {
+    for old in before.tests.iter().map(AsRef::as_ref) {
         let same_name = by_name.entry(&old.value.name).or_default();
         let written = old.location.to_json();
         match same_name.iter().position(|(_, json)| *json == written) {

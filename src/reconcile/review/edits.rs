@@ -122,7 +122,7 @@ fn may_restrict_access(step: &PlanStep, defaults: &serde_json::Value) -> bool {
         _ if is_blacklist => false,
         (PlanAction::Remove, _) => true,
         (PlanAction::Update, Some(before)) => {
-            let after = Record { declared: step.declared.clone(), ..before.clone() };
+            let after = Record { declared: step.declared.clone(), ..(**before).clone() };
             let undoing = PlanStep::outside_files(PlanAction::Update, Some(&after), &before.declared);
             ReviewedChange::from_step(&undoing, defaults).widens
         }

@@ -89,13 +89,11 @@ fn serialize_count<T, S: serde::Serializer>(set: &HashSet<T>, serializer: S) -> 
 pub async fn assess_impact(
     plan: &Plan,
     changes: &mut [ReviewedChange],
-    stored: RegistryChanges,
+    before: Registry,
     services: &Services,
     setup: &Setup,
 ) -> Result<(), StoreError> {
-    let planned = records_after_plan(plan, &stored);
-    let before = Registry::from_changes(stored);
-    let after = before.previewed(planned);
+    let after = before.previewed(records_after_plan(plan));
     let [before, after] = [before, after]
         .map(|registry| Engine::new(services.clone(), setup.clone(), registry, KeySet::default()));
     let mut counter = ImpactCounter::new(&before, &after);
@@ -106,7 +104,7 @@ pub async fn assess_impact(
         && let Some(served) = &plan.served_revision
     {
         for name in
-            served.plugins.with_own_users.symmetric_difference(&plan.desired_revision.plugins.with_own_users)
+            served.plugins.with_own_users.symmetric_difference(&plan.desired.revision.plugins.with_own_users)
         {
             counter.count(TokenFilter::OfPlugin(name), change.impact.get_or_insert_default()).await?;
         }
@@ -135,26 +133,29 @@ fn last_use_of_removed_secret(step: &PlanStep, uses: &ClientUses) -> Option<Time
 }
 
 /// Simulates the plan's writes, and returns the records that they change.
-fn records_after_plan(plan: &Plan, stored: &RegistryChanges) -> RegistryChanges {
-    let by_id: HashMap<_, _> = stored.records.iter().map(|record| (record.id, record)).collect();
-    let mut last_id = by_id.keys().map(|id| id.0).max().unwrap_or(0);
+fn records_after_plan(plan: &Plan) -> RegistryChanges {
+    // A write without a step is bookkeeping, which no token depends on.
+    let stored = plan.steps.iter().filter_map(|step| step.before.as_deref());
+    let by_id: HashMap<_, _> = stored.map(|record| (record.id, record)).collect();
+    // A new object gets an id that no stored record has.
+    let mut unused_id = i64::MAX;
     let records = plan.writes.iter().filter_map(|write| match write {
         RegistryWrite::Update { id, declared } => Some(updated_record(by_id.get(id)?, declared)),
         RegistryWrite::Retire { id, retirement } => {
             Some(Record { retirement: Some(*retirement), ..(*by_id.get(id)?).clone() })
         }
         RegistryWrite::Insert { declared, disabled, created_at, .. } => {
-            last_id += 1;
+            unused_id -= 1;
             Some(Record {
                 disabled: *disabled,
-                ..Record::new(RecordId(last_id), declared.clone(), Epoch::random(), *created_at)
+                ..Record::new(RecordId(unused_id), declared.clone(), Epoch::random(), *created_at)
             })
         }
         _ => None,
     });
     RegistryChanges {
         records: records.collect(),
-        revision: Some(plan.desired_revision.clone()),
+        revision: Some(plan.desired.revision.clone()),
         ..RegistryChanges::default()
     }
 }

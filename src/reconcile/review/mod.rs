@@ -42,7 +42,7 @@ pub struct ReviewedChange {
     pub widens: bool,
     /// Whether a client or user may become an admin of this server.
     pub gives_admin: bool,
-    /// Why the client is disabled, or was before it is enabled.
+    /// Why the client is disabled, or was before it is enabled. For a client of a held-back team, also why it changes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     pub fields: Vec<FieldChange>,
@@ -105,8 +105,20 @@ impl ReviewedChange {
             Self::new(step.action, kind.to_string(), name, origin, fields::step_fields(step), defaults);
         // A revived object is compared with its retired record, so its unchanged admin access is in no changed field.
         let is_revived_admin = step.action == PlanAction::Revive && has_admin_access(step);
+        let restriction = step.declared.notes.restriction.as_ref();
+        let reason = if let Some(ban) = &step.ban {
+            Some(ban.to_string())
+        } else if step.action == PlanAction::Update
+            && restriction.is_some_and(|it| !it.lost_scopes.is_empty())
+        {
+            Some(
+                "its team is held back, and it keeps only the scopes that are still open to that team".into(),
+            )
+        } else {
+            None
+        };
         Self {
-            reason: step.ban.as_ref().map(ToString::to_string),
+            reason,
             gives_admin: change.gives_admin || is_revived_admin,
             widens: change.widens || step.becomes_structured_scope_value,
             ..change

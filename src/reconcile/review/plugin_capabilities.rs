@@ -15,7 +15,7 @@ pub fn plugin_capability_change(plan: &Plan) -> Option<ReviewedChange> {
         Some(served) => to_json(&served.plugins),
         None => to_json(&PluginCapabilities::default()),
     };
-    let after = to_json(&plan.desired_revision.plugins);
+    let after = to_json(&plan.desired.revision.plugins);
     let mut fields = Vec::new();
     for_each_difference("", (&before, &after), &|_| false, &mut |field, before, after| {
         fields.push(FieldChange::new(field, before.clone(), after.clone(), None));

@@ -61,7 +61,7 @@ pub async fn run(
     let original = Sandbox::build(tree, settings, &credentials.secret).await?;
     original.close_database().await;
 
-    for Located { value: test, location } in &tree.tests {
+    for Located { value: test, location } in tree.tests.iter().map(AsRef::as_ref) {
         // A test without a request is a config error, which has ended the run above.
         let Some(request) = test.request() else { continue };
         let sandbox = original.copy().await?;

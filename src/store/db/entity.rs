@@ -129,6 +129,20 @@ entity! {
 }
 
 entity! {
+    /// The current lines of the objects in a config file in which some have moved.
+    file_lines in "file_lines" {
+        /// The SHA-256 of `path`, in hex.
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub path_digest: String,
+        pub path: String,
+        /// A JSON array of pairs: the id of a row in `declarations`, and its line.
+        pub lines: String,
+        /// The value of `state.generation` at the row's last write.
+        pub generation: i64,
+    }
+}
+
+entity! {
     /// Access tokens, refresh tokens, ID tokens and authorization codes. A JWT that a client gets for itself usually
     /// has no row.
     token in "tokens" {

@@ -5,6 +5,8 @@
 
 pub(super) mod generations;
 pub(super) mod keys;
+pub(super) mod lines;
 pub(super) mod registry;
 pub(super) mod revisions;
 pub(super) mod tombstones;
+pub(super) mod writes;

@@ -1,38 +1,33 @@
-//! Reading and writing the declared objects.
+//! Reading the declared objects.
 
-use std::{
-    collections::HashMap,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use sea_orm::{
-    AccessMode, ActiveValue::Set, ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, DbBackend,
-    EntityTrait, IsolationLevel, QueryFilter, QueryOrder, QuerySelect, TransactionTrait, sea_query::Expr,
+    AccessMode, ColumnTrait, Condition, ConnectionTrait, DatabaseTransaction, DbBackend, EntityTrait,
+    IsolationLevel, QueryFilter, QueryOrder, QuerySelect, Select, TransactionTrait,
 };
 
 use super::{
-    generations::{Continuity, lock_and_advance_generation, read_state},
-    keys,
-    revisions::add_revision,
-    tombstones,
+    generations::{Continuity, read_state},
+    keys, lines,
 };
 use crate::{
     model::{
-        Attribution, Declaration, DeclaredObject, Epoch, ObjectKind, Origin, Record, RecordId, Retirement,
-        Revision, RevocationNote, RevocationOccasion, SealedSigningKey, Timestamp,
+        Credential, Declaration, DeclaredObject, Epoch, ObjectKind, Origin, Record, RecordId, Retirement,
+        Revision, SealedSigningKey, Timestamp, deduplicate_client,
     },
     store::{
-        Generation, Provenance, ROWS_PER_STATEMENT, Result, Store, StoreError,
+        Generation, ROWS_PER_STATEMENT, Result, Store, StoreError,
         db::{
             connection::{LONG_TIMEOUT, SHORT_TIMEOUT},
-            entity::{approval, declaration, revision, state},
+            entity::{declaration, revision},
         },
         parse_optional_json, parse_variant,
-        tokens::grants,
-        users::logouts,
     },
 };
 
+/// How many rows a large read has in memory as text at one time.
+const ROWS_PER_PAGE: u64 = 2000;
 /// Up to this many records are quick to read and parse.
 const SMALL_CHANGE_LIMIT: usize = 100;
 
@@ -46,69 +41,10 @@ pub struct RegistryChanges {
     pub was_rewound: bool,
     /// The objects that changed, including retired ones.
     pub records: Vec<Record>,
+    /// The current origins of other objects, in the files where some have moved to another line.
+    pub moved: Vec<(RecordId, Origin)>,
     pub revision: Option<Revision>,
     pub signing_keys: Vec<SealedSigningKey>,
-}
-
-/// One change to the declared objects.
-#[derive(Clone, Debug)]
-pub enum RegistryWrite {
-    /// Adds a new object.
-    Insert {
-        declared: DeclaredObject,
-        disabled: bool,
-        created_at: Timestamp,
-        unused_until: Option<Timestamp>,
-    },
-    /// Gives an object a new epoch, which invalidates all its tokens.
-    NewEpoch {
-        id: RecordId,
-    },
-    /// Deletes a client's approvals, so that its users are asked for consent again.
-    DeleteApprovals {
-        id: RecordId,
-    },
-    /// Prevents an import of an older export from bringing the name back.
-    AddTombstone {
-        kind: ObjectKind,
-        name: String,
-    },
-    /// Adds a tombstone for an object that was removed from the files. `RemoveTombstone` undoes it.
-    AddUndoableTombstone {
-        kind: ObjectKind,
-        name: String,
-    },
-    /// Removes an undoable tombstone, because the same object has returned.
-    RemoveTombstone {
-        kind: ObjectKind,
-        name: String,
-    },
-    /// Deletes a retired object, to free its name.
-    Purge {
-        id: RecordId,
-    },
-    /// Replaces an object's declaration. A retired object becomes active again.
-    Update {
-        id: RecordId,
-        declared: DeclaredObject,
-    },
-    SetOrigin {
-        id: RecordId,
-        origin: Origin,
-    },
-    Retire {
-        id: RecordId,
-        retirement: Retirement,
-    },
-}
-
-/// Writes to the registry that are committed together.
-#[derive(Clone)]
-pub struct ChangeSet {
-    /// The generation against which the writes were planned.
-    pub base: Generation,
-    pub writes: Vec<RegistryWrite>,
-    pub revision: Option<(Revision, Provenance)>,
 }
 
 impl Store {
@@ -171,6 +107,22 @@ impl Store {
         find_retired(&self.readers, kind, name).await
     }
 
+    /// Finds the retired objects that still have these kinds and names.
+    pub async fn retired_records_named(&self, keys: &[(ObjectKind, &str)]) -> Result<Vec<Record>> {
+        use declaration::Column;
+        let mut records = Vec::new();
+        for same_kind in keys.chunk_by(|left, right| left.0 == right.0) {
+            for keys in same_kind.chunks(ROWS_PER_STATEMENT) {
+                let retired = declaration::Entity::find()
+                    .filter(Column::Kind.eq(keys[0].0.to_string()))
+                    .filter(Column::Name.is_in(keys.iter().map(|(_, name)| *name)))
+                    .filter(Column::UndoUntil.is_not_null());
+                records.extend(to_records(retired.all(&self.readers).await?).await?);
+            }
+        }
+        Ok(records)
+    }
+
     /// Lists the retired objects of one kind that are within the undo window or are disabled.
     pub async fn retired_records(&self, kind: ObjectKind, now: Timestamp) -> Result<Vec<Record>> {
         use declaration::Column;
@@ -179,36 +131,6 @@ impl Store {
             .filter(Column::UndoUntil.is_not_null())
             .filter(Condition::any().add(Column::UndoUntil.gt(now.0)).add(Column::Disabled.eq(true)));
         to_records(retired.all(&self.readers).await?).await
-    }
-
-    /// Applies all writes in one transaction. Fails with `Conflict` if the registry has changed since `changes.base`.
-    pub async fn commit_registry_changes(&self, changes: ChangeSet, now: Timestamp) -> Result<()> {
-        let writer = self.writer.with_timeout_for(changes.writes.len());
-        let by = Attribution { at: now, ..self.attribution() };
-        writer.write(move |transaction| Box::pin(commit(transaction, changes, by))).await
-    }
-
-    /// Records that a self-registered client has been used, so that it is not removed as unused.
-    pub async fn mark_client_used(&self, id: RecordId) -> Result<()> {
-        use declaration::Column;
-        // Read first, so that a client that is already marked causes no new generation.
-        let unused = declaration::Entity::find_by_id(id.0).filter(Column::UnusedUntil.is_not_null());
-        if unused.one(&self.readers).await?.is_none() {
-            return Ok(());
-        }
-        self.writer
-            .write(move |transaction| {
-                Box::pin(async move {
-                    let update = declaration::Entity::update_many()
-                        .col_expr(
-                            Column::Generation,
-                            Expr::val(lock_and_advance_generation(transaction).await?),
-                        )
-                        .col_expr(Column::UnusedUntil, Expr::val(None::<i64>));
-                    Ok(update.filter(Column::Id.eq(id.0)).exec(transaction).await.map(drop)?)
-                })
-            })
-            .await
     }
 }
 
@@ -229,14 +151,37 @@ pub(in crate::store) async fn read_changes(
     let after = if is_whole_registry { 0 } else { seen.number };
     let rows = declaration::Entity::find().filter(declaration::Column::Generation.gt(after));
     let revision = revision::Entity::find().order_by_desc(revision::Column::Id).one(snapshot).await?;
+    let mut records = match limit {
+        Some(limit) => to_records(rows.limit(limit).all(snapshot).await?).await?,
+        None => read_in_pages(snapshot, rows).await?,
+    };
     Ok(RegistryChanges {
+        moved: lines::correct(snapshot, &mut records, after).await?,
         generation: current,
         is_whole_registry,
         was_rewound: continuity == Continuity::Rewound,
-        records: to_records(rows.limit(limit).all(snapshot).await?).await?,
+        records,
         revision: revision.map(to_revision).transpose()?,
         signing_keys: keys::signing_keys(snapshot).await?,
     })
+}
+
+async fn read_in_pages(
+    snapshot: &DatabaseTransaction,
+    rows: Select<declaration::Entity>,
+) -> Result<Vec<Record>> {
+    use declaration::Column;
+    let mut records: Vec<Record> = Vec::new();
+    loop {
+        let after = records.last().map_or(0, |record| record.id.0);
+        let page = rows.clone().filter(Column::Id.gt(after)).order_by_asc(Column::Id).limit(ROWS_PER_PAGE);
+        let page = page.all(snapshot).await?;
+        let is_last = (page.len() as u64) < ROWS_PER_PAGE;
+        records.extend(to_records(page).await?);
+        if is_last {
+            return Ok(records);
+        }
+    }
 }
 
 pub(in crate::store) async fn find_retired(
@@ -248,156 +193,6 @@ pub(in crate::store) async fn find_retired(
     let named =
         declaration::Entity::find().filter(Column::Kind.eq(kind.to_string())).filter(Column::Name.eq(name));
     named.filter(Column::UndoUntil.is_not_null()).one(database).await?.map(to_record).transpose()
-}
-
-/// Deletes the rows of retired objects. A process that has not yet seen them retired will read the whole registry
-/// again.
-pub(in crate::store) async fn delete_declarations(
-    transaction: &DatabaseTransaction,
-    retired: sea_orm::Select<declaration::Entity>,
-) -> Result<u64> {
-    let rows = retired.all(transaction).await?;
-    let Some(swept) = rows.iter().map(|row| row.generation).max() else { return Ok(0) };
-    state::Entity::update_many()
-        .col_expr(state::Column::SweptGeneration, Expr::val(swept))
-        .filter(state::Column::SweptGeneration.lt(swept))
-        .exec(transaction)
-        .await?;
-    let ids = declaration::Column::Id.is_in(rows.iter().map(|row| row.id));
-    Ok(declaration::Entity::delete_many().filter(ids).exec(transaction).await?.rows_affected)
-}
-
-async fn commit(transaction: &DatabaseTransaction, changes: ChangeSet, by: Attribution) -> Result<()> {
-    let now = by.at;
-    let generation = lock_and_advance_generation(transaction).await?;
-    // This transaction has just incremented the counter, so the previous generation must be the planned one.
-    if Generation::read(transaction, generation - 1).await? != changes.base {
-        return Err(StoreError::Conflict);
-    }
-    let retires = changes.writes.iter().any(|write| matches!(write, RegistryWrite::Retire { .. }));
-    apply_writes(transaction, changes.writes, generation, by).await?;
-    if retires {
-        logouts::make_due_for_retired(transaction, generation).await?;
-    }
-    if let Some(new) = changes.revision {
-        add_revision(transaction, new, now).await?;
-    }
-    Ok(())
-}
-
-/// Applies `writes`. The caller holds the registry lock, and `generation` is the one that it got.
-pub(in crate::store) async fn apply_writes(
-    transaction: &DatabaseTransaction,
-    writes: Vec<RegistryWrite>,
-    generation: i64,
-    by: Attribution,
-) -> Result<()> {
-    let now = by.at;
-    let note = RevocationNote { occasion: RevocationOccasion::ClientChanged, attribution: by };
-    // Who disabled each purged object, by its kind and name. A new object with that name inherits the stop.
-    let mut purged_stops = HashMap::new();
-    let mut inserts = Vec::new();
-    for write in writes {
-        // The update may replace a user's password. Grants that have no password fingerprint get the old one first,
-        // so that a new password invalidates them too.
-        if let RegistryWrite::Update { id, declared } = &write
-            && declared.declaration.key().0 == ObjectKind::User
-        {
-            grants::bind_to_stored_password(transaction, *id).await?;
-        }
-
-        let touched = declaration::ActiveModel { generation: Set(generation), ..Default::default() };
-        let (id, row) = match write {
-            RegistryWrite::Purge { id } => {
-                let retired = declaration::Entity::find_by_id(id.0)
-                    .filter(declaration::Column::UndoUntil.is_not_null());
-                if let Some(row) = retired.clone().one(transaction).await? {
-                    purged_stops.insert((row.kind, row.name), row.disabled_by);
-                }
-                delete_declarations(transaction, retired).await?;
-                continue;
-            }
-            RegistryWrite::AddTombstone { kind, name } => {
-                tombstones::set(transaction, tombstones::name_for_declaration(kind, &name), now).await?;
-                continue;
-            }
-            RegistryWrite::AddUndoableTombstone { kind, name } => {
-                tombstones::set_undoable(transaction, tombstones::name_for_declaration(kind, &name), now)
-                    .await?;
-                continue;
-            }
-            RegistryWrite::RemoveTombstone { kind, name } => {
-                tombstones::undo(transaction, &tombstones::name_for_declaration(kind, &name)).await?;
-                continue;
-            }
-            RegistryWrite::DeleteApprovals { id } => {
-                approval::Entity::delete_many()
-                    .filter(approval::Column::Client.eq(id.0))
-                    .exec(transaction)
-                    .await?;
-                continue;
-            }
-            RegistryWrite::NewEpoch { id } => {
-                let revoked_by = Set(Some(serde_json::to_string(&note)?));
-                (id, declaration::ActiveModel { epoch: Set(Epoch::random().0), revoked_by, ..touched })
-            }
-            RegistryWrite::Insert { declared, disabled, created_at, unused_until } => {
-                let (kind, name) = declared.declaration.key();
-                let disabled_by = if disabled {
-                    purged_stops.remove(&(kind.to_string(), name.to_owned())).flatten()
-                } else {
-                    None
-                };
-                inserts.push(declaration::ActiveModel {
-                    disabled_by: Set(disabled_by),
-                    epoch: Set(Epoch::random().0),
-                    disabled: Set(disabled),
-                    created_at: Set(created_at.0),
-                    unused_until: Set(unused_until.map(|time| time.0)),
-                    ..to_row(&declared, touched)?
-                });
-                continue;
-            }
-            // A self-registered client that a file has adopted is not removed as unused.
-            RegistryWrite::Update { id, declared } if declared.origin.is_file() => {
-                (id, to_row(&declared, declaration::ActiveModel { unused_until: Set(None), ..touched })?)
-            }
-            RegistryWrite::Update { id, declared } => (id, to_row(&declared, touched)?),
-            RegistryWrite::SetOrigin { id, origin } => {
-                (id, declaration::ActiveModel { origin: Set(serde_json::to_string(&origin)?), ..touched })
-            }
-            RegistryWrite::Retire { id, retirement } => {
-                (id, declaration::ActiveModel { undo_until: Set(Some(retirement.undo_until.0)), ..touched })
-            }
-        };
-        let update = declaration::Entity::update_many().set(row).filter(declaration::Column::Id.eq(id.0));
-        if update.exec(transaction).await?.rows_affected != 1 {
-            return Err(StoreError::Conflict);
-        }
-    }
-
-    for rows in inserts.chunks(ROWS_PER_STATEMENT) {
-        declaration::Entity::insert_many(rows.to_vec()).exec_without_returning(transaction).await?;
-    }
-    Ok(())
-}
-
-/// The row of an active object. `rest` supplies the columns that `declared` does not determine.
-fn to_row(declared: &DeclaredObject, rest: declaration::ActiveModel) -> Result<declaration::ActiveModel> {
-    let (kind, name) = declared.declaration.key();
-    let spec = serde_json::to_string(&declared.declaration)?;
-    // Check that the row can be read back, because one unreadable row would keep every process from starting.
-    Declaration::from_json(kind, &spec)?;
-    Ok(declaration::ActiveModel {
-        kind: Set(kind.to_string()),
-        name: Set(name.to_owned()),
-        spec: Set(spec),
-        credentials: Set(serde_json::to_string(&declared.credentials)?),
-        origin: Set(serde_json::to_string(&declared.origin)?),
-        notes: Set(serde_json::to_string(&declared.notes)?),
-        undo_until: Set(None),
-        ..rest
-    })
 }
 
 /// Parses the rows. Many rows are parsed on a blocking thread, so that they do not delay requests.
@@ -412,11 +207,18 @@ async fn to_records(rows: Vec<declaration::Model>) -> Result<Vec<Record>> {
 }
 
 pub(in crate::store) fn to_record(row: declaration::Model) -> Result<Record> {
+    let declaration = match Declaration::from_json(parse_variant(row.kind)?, &row.spec)? {
+        Declaration::Client(client) => Declaration::Client(deduplicate_client(client)),
+        other => other,
+    };
+    // Parsing leaves room for more credentials, and the registry keeps the record for a long time.
+    let mut credentials: Vec<Credential> = serde_json::from_str(&row.credentials)?;
+    credentials.shrink_to_fit();
     Ok(Record {
         id: RecordId(row.id),
         declared: DeclaredObject {
-            declaration: Declaration::from_json(parse_variant(row.kind)?, &row.spec)?,
-            credentials: serde_json::from_str(&row.credentials)?,
+            declaration,
+            credentials,
             origin: serde_json::from_str(&row.origin)?,
             notes: serde_json::from_str(&row.notes)?,
         },

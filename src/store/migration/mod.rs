@@ -7,6 +7,7 @@ mod m0004_settings_history;
 mod m0005_unaudited_secrets;
 mod m0006_declined_scopes;
 mod m0007_causes;
+mod m0008_file_lines;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -25,6 +26,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0005_unaudited_secrets::Migration),
             Box::new(m0006_declined_scopes::Migration),
             Box::new(m0007_causes::Migration),
+            Box::new(m0008_file_lines::Migration),
         ]
     }
 }

@@ -15,7 +15,7 @@ use crate::{
             account, activity, approval, audit_event, client_use, counter, declaration, former_epoch, grant,
             logout, refusal, replica, revision, revocation, session, token, tombstone, transient_value,
         },
-        declared::{generations::lock_and_advance_generation, registry::delete_declarations},
+        declared::{generations::lock_and_advance_generation, writes::delete_declarations},
         users::accounts::is_unlinked,
     },
 };

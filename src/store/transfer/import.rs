@@ -27,8 +27,9 @@ use crate::{
         declared::{
             generations::lock_and_advance_generation,
             keys,
-            registry::{apply_writes, find_retired, read_changes},
+            registry::{find_retired, read_changes},
             tombstones,
+            writes::apply_writes,
         },
         operations::{audit, emergency_stop::StopStatements},
         tokens::{

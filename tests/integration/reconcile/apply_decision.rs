@@ -58,6 +58,7 @@ fn replica(name: &str, revision: &str, for_seconds: i64) -> Replica {
         commit: None,
         waits_because: None,
         errors: Vec::new(),
+        held_back: Vec::new(),
         restart: Vec::new(),
     }
 }

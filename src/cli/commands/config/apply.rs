@@ -4,23 +4,23 @@ use std::process::ExitCode;
 
 use clap::Args;
 
-use super::plan::plan_with_impact;
+use super::plan::{EXIT_HELD_BACK, plan_with_impact};
 use crate::{
     cli::{
         CommandResult,
-        arguments::{StorageArguments, require_valid},
+        arguments::{StorageArguments, require_valid_platform},
         database::ConfiguredDatabase,
         output::{
             CliError,
             plan_report::{PlanFormat, PlanReport},
         },
     },
-    config::Diagnostics,
+    config::{ConfigLoader, ConfigTree},
     oauth::Services,
     plugin::Plugins,
     reconcile::{
-        CandidateConfig, MAX_COMMIT_ATTEMPTS, RemovalPolicy, SettingsUpdate, ensure_server_not_removed,
-        load_when_settled,
+        CandidateConfig, FileObjects, MAX_COMMIT_ATTEMPTS, RemovalPolicy, SettingsUpdate,
+        ensure_server_not_removed, load_when_settled,
     },
     store::StoreError,
     telemetry::Actor,
@@ -40,24 +40,24 @@ pub struct ApplyArguments {
 }
 
 /// Does everything that can fail before a commit: loads the config, opens the database, resolves secrets and
-/// starts plugins. Also returns the config's warnings.
+/// starts plugins. The tree that it returns may have errors of teams.
 pub async fn load_candidate_config(
     storage: StorageArguments,
-) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
+) -> Result<(Services, CandidateConfig, ConfigTree), CliError> {
     load_candidate_config_with(storage, async |database: ConfiguredDatabase| {
         database.open_and_migrate(&Actor::of_command()).await
     })
     .await
 }
 
-/// Like [`prepare`], but opens the database with `open`.
+/// Like [`load_candidate_config`], but opens the database with `open`.
 pub async fn load_candidate_config_with(
     storage: StorageArguments,
     open: impl AsyncFnOnce(ConfiguredDatabase) -> Result<Services, CliError>,
-) -> Result<(Services, CandidateConfig, Diagnostics), CliError> {
+) -> Result<(Services, CandidateConfig, ConfigTree), CliError> {
     // This waits for files that are open for writing, but not for a quiet period after the last change.
-    let tree = load_when_settled(&storage.into_load_options(), |_| false).await;
-    let (mut tree, settings) = require_valid(tree)?;
+    let tree = load_when_settled(&mut ConfigLoader::new(storage.into_load_options()), |_| false).await;
+    let (mut tree, settings) = require_valid_platform(tree)?;
     // A config without an issuer has an error that says so.
     let Some(issuer) = settings.configured_issuer() else {
         return Err(CliError::Config(tree.diagnostics));
@@ -73,29 +73,31 @@ pub async fn load_candidate_config_with(
         issuer,
         &services.vault,
         &Plugins::default(),
+        &FileObjects::default(),
     )
     .await?;
-    if tree.diagnostics.has_errors() {
+    if tree.diagnostics.has_platform_errors() {
         return Err(CliError::Config(tree.diagnostics));
     }
-    Ok((services, candidate, tree.diagnostics))
+    Ok((services, candidate, tree))
 }
 
 pub async fn run(arguments: ApplyArguments) -> CommandResult {
-    let (services, candidate, mut warnings) = load_candidate_config(arguments.storage).await?;
+    let (services, candidate, tree) = load_candidate_config(arguments.storage).await?;
     let removals = if arguments.allow_removals { RemovalPolicy::Allowed } else { RemovalPolicy::Limited };
     candidate.ensure_signing_keys(&services).await?;
 
     // A commit is refused if another process has written since the plan was made. Then plan again.
     for _ in 0..MAX_COMMIT_ATTEMPTS {
-        let (plan, report) = plan_with_impact(&candidate, &services).await?;
+        let (plan, report) = plan_with_impact(&candidate, &tree, &services, removals).await?;
         let plan_warnings = plan.diagnostics.clone();
         let update = SettingsUpdate::compute(&candidate.written_settings, &services.store).await?;
         if candidate.commit(plan, update, &services, removals, None).await? {
             services.store.close().await;
-            warnings.extend(plan_warnings.iter().cloned());
+            let warnings = tree.diagnostics.warnings().chain(plan_warnings.iter()).cloned().collect();
+            let code = if report.held_back.is_empty() { ExitCode::SUCCESS } else { EXIT_HELD_BACK.into() };
             PlanReport { warnings, ..report }.print(arguments.format, "Applied")?;
-            return Ok(ExitCode::SUCCESS);
+            return Ok(code);
         }
     }
     Err(StoreError::Conflict.into())

@@ -19,7 +19,7 @@ use crate::{
     crypto::Vault,
     http::Tls,
     plugin::Plugins,
-    reconcile::CandidateConfig,
+    reconcile::{CandidateConfig, FileObjects},
     system::Clock,
 };
 
@@ -116,6 +116,7 @@ async fn check_in_full(tree: &mut ConfigTree) -> Result<(), CliError> {
         issuer,
         &Vault::ephemeral()?,
         &Plugins::default(),
+        &FileObjects::default(),
     )
     .await?;
     Ok(())

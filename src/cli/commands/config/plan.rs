@@ -8,7 +8,7 @@ use clap::Args;
 use crate::{
     cli::{
         CommandResult,
-        arguments::{StorageArguments, load_valid},
+        arguments::{StorageArguments, require_valid_platform},
         database::ConfiguredDatabase,
         output::{
             CliError,
@@ -20,15 +20,17 @@ use crate::{
     oauth::Services,
     policy::Severity,
     reconcile::{
-        CandidateConfig, DesiredState, Plan, SettingsUpdate, WrittenSettings, ensure_server_not_removed,
-        review,
+        CandidateConfig, DesiredState, FileObjects, Plan, Planner, RemovalPolicy, SettingsUpdate,
+        WrittenSettings, ensure_server_not_removed, review,
     },
-    store::RegistryChanges,
-    system::Clock,
+    registry::Registry,
+    system::{Clock, Priority},
 };
 
 /// The exit code of `--exit-code` when the plan has changes.
 const EXIT_HAS_CHANGES: u8 = 3;
+/// The exit code of `plan` and `apply` when a team is held back, and all else is planned or applied.
+pub const EXIT_HELD_BACK: u8 = 4;
 
 /// The flags of `grantry plan`.
 #[derive(Args)]
@@ -49,7 +51,7 @@ pub struct PlanArguments {
 
 pub async fn run(arguments: PlanArguments) -> CommandResult {
     let mut options = arguments.storage.into_load_options();
-    let (mut tree, settings) = load_valid(&options)?;
+    let (mut tree, settings) = require_valid_platform(ConfigTree::load(&options))?;
     tree.warn_of_expiring_secrets(Clock::system().now());
     let (plan, mut report) = if arguments.against.is_empty() {
         plan_against_database(&mut tree, settings).await?
@@ -58,14 +60,20 @@ pub async fn run(arguments: PlanArguments) -> CommandResult {
         plan_against_config(&mut tree, &settings, ConfigTree::load(&options))?
     };
     tree.diagnostics.extend(plan.diagnostics.iter().cloned());
-    if tree.diagnostics.has_errors() {
+    if tree.diagnostics.has_platform_errors() {
         return Err(CliError::Config(tree.diagnostics));
     }
     // Too many removals are only a warning here, because `apply --allow-removals` can apply this plan.
     tree.diagnostics.extend(plan.removal_limit_error.map(|error| error.with_severity(Severity::Warning)));
-    report.warnings = tree.diagnostics;
-    let code =
-        if arguments.exit_code && report.changed { EXIT_HAS_CHANGES.into() } else { ExitCode::SUCCESS };
+    report.warnings = tree.diagnostics.warnings().cloned().collect();
+    report.held_back = plan.held_back;
+    let code = if !report.held_back.is_empty() {
+        EXIT_HELD_BACK.into()
+    } else if arguments.exit_code && report.changed {
+        EXIT_HAS_CHANGES.into()
+    } else {
+        ExitCode::SUCCESS
+    };
     report.print(arguments.format, "Plan")?;
     Ok(code)
 }
@@ -78,9 +86,9 @@ async fn plan_against_database(
     let database =
         ConfiguredDatabase::resolve(&settings).map_err(|violation| tree.server_diagnostic(violation))?;
     let Some(services) = database.open_existing().await? else {
-        let desired = DesiredState::resolve(tree, &Vault::ephemeral()?)?;
-        let plan =
-            Plan::new(&desired, &RegistryChanges::default(), &settings.reconcile, Clock::system().now());
+        let vault = Vault::ephemeral()?;
+        let files = FileObjects::resolve(tree, &vault, &FileObjects::default())?;
+        let plan = plan_offline(tree, &settings, &files, &Registry::default(), &vault);
         let changes =
             review::changes(&plan, &settings).chain(review::plugin_capability_change(&plan)).collect();
         return Ok((plan, PlanReport { changes, changed: true, ..PlanReport::default() }));
@@ -88,19 +96,34 @@ async fn plan_against_database(
     let issuer = settings.configured_issuer();
     let issuer = issuer.ok_or_else(|| CliError::Config(tree.diagnostics.clone()))?;
     ensure_server_not_removed(tree, &services.store).await?;
-    let candidate = CandidateConfig::without_plugins(tree, settings, issuer, &services.vault)?;
-    let planned = plan_with_impact(&candidate, &services).await;
+    let candidate =
+        CandidateConfig::without_plugins(tree, settings, issuer, &services.vault, &FileObjects::default())?;
+    let planned = plan_with_impact(&candidate, tree, &services, RemovalPolicy::Allowed).await;
     services.store.close().await;
     planned
+}
+
+/// Plans against objects that come from no database, so that none of them is retired.
+fn plan_offline(
+    tree: &ConfigTree,
+    settings: &ServerSettings,
+    files: &FileObjects,
+    registry: &Registry,
+    vault: &Vault,
+) -> Plan {
+    let now = Clock::system().now();
+    Planner { tree, settings, files, registry, vault, removals: RemovalPolicy::Allowed, now }.plan(&[])
 }
 
 /// Plans against the database, and works out which tokens each change affects.
 pub async fn plan_with_impact(
     candidate: &CandidateConfig,
+    tree: &ConfigTree,
     services: &Services,
+    removals: RemovalPolicy,
 ) -> Result<(Plan, PlanReport), CliError> {
-    let stored = services.store.read_registry().await?;
-    let plan = candidate.plan(&stored, services);
+    let stored = Registry::from_changes(services.store.read_registry().await?);
+    let plan = candidate.plan(tree, &stored, services, removals, Priority::Normal).await?;
     let mut changes: Vec<_> = review::changes(&plan, &candidate.setup.settings)
         .chain(review::plugin_capability_change(&plan))
         .collect();
@@ -109,8 +132,9 @@ pub async fn plan_with_impact(
         SettingsUpdate::compute(&candidate.written_settings, &services.store).await?.changes;
     let changed = plan.changes_anything() || !settings_changes.is_empty();
     changes.extend(settings_changes);
-    let revision = Some(candidate.desired.revision.hash.clone());
-    Ok((plan, PlanReport { changes, changed, revision, ..PlanReport::default() }))
+    let revision = Some(plan.desired.revision.hash.clone());
+    let held_back = plan.held_back.clone();
+    Ok((plan, PlanReport { changes, changed, revision, held_back, ..PlanReport::default() }))
 }
 
 /// Plans against the config `base`, without a database and without looking up secrets.
@@ -139,10 +163,10 @@ fn plan_against_config(
     tree.diagnostics.extend(warnings);
 
     let vault = Vault::ephemeral()?;
-    let now = Clock::system().now();
-    let stored = DesiredState::without_secret_lookup(&mut base, &vault)?.into_stored(now);
-    let plan =
-        Plan::new(&DesiredState::without_secret_lookup(tree, &vault)?, &stored, &settings.reconcile, now);
+    let FileObjects { objects, plugins } = FileObjects::without_secret_lookup(&mut base, &vault)?;
+    let stored = DesiredState::new(objects, plugins, &vault).to_registry(Clock::system().now());
+    let files = FileObjects::without_secret_lookup(tree, &vault)?;
+    let plan = plan_offline(tree, settings, &files, &stored, &vault);
     let [old_settings, new_settings] = [&base, &*tree].map(|tree| WrittenSettings::from_tree(tree, &vault));
     let lost_server = old_settings.check_server_not_removed(tree);
     tree.diagnostics.extend(lost_server);

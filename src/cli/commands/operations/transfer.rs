@@ -28,6 +28,7 @@ use crate::{
     },
     reconcile::{LiveEngine, RemovalPolicy},
     registry::Registry,
+    system::Priority,
     telemetry::Actor,
 };
 
@@ -100,7 +101,7 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
     let (input, bar) = open_input(&arguments.file)
         .map_err(|cause| CliError::Other(format!("cannot read {}: {cause}", arguments.file.display())))?;
     let scratch = if arguments.dry_run { Some(TempDir::new().map_err(AdminError::from)?) } else { None };
-    let (services, candidate, _) = match &scratch {
+    let (services, candidate, tree) = match &scratch {
         Some(scratch) => {
             let open = async |database: ConfiguredDatabase| database.open_for_dry_run(scratch.path()).await;
             load_candidate_config_with(arguments.storage, open).await?
@@ -109,15 +110,20 @@ pub async fn import(arguments: ImportArguments) -> CommandResult {
     };
 
     // Imported tokens refer to the config's clients and users, so a new database gets the config applied first.
-    let stored = services.store.read_registry().await?;
+    let stored = Registry::from_changes(services.store.read_registry().await?);
+    let plan = candidate.plan(&tree, &stored, &services, RemovalPolicy::Allowed, Priority::Normal).await?;
+    // The tokens of a client that a broken file keeps out of the database would be left out of the import.
+    if !plan.held_back.is_empty() {
+        return Err(CliError::Config(plan.held_back.errors().cloned().collect()));
+    }
     if stored.revision.is_none() {
-        candidate.apply(&services, RemovalPolicy::Limited).await?;
-    } else if candidate.plan(&stored, &services).changes_anything() {
+        candidate.apply(&tree, &services, RemovalPolicy::Limited).await?;
+    } else if plan.changes_anything() {
         print_stderr(
             "warning: the config files differ from the applied config, which the import uses; `grantry apply` applies them",
         );
     }
-    drop(stored);
+    drop((stored, plan, tree));
 
     // The empty string is the replica's name. A command is not a replica, so it needs none.
     let live = LiveEngine::from_store(services.clone(), candidate.setup, String::new()).await?;

@@ -8,7 +8,8 @@ use url::Url;
 use crate::{
     config::{ClientEntry, Diagnostic, SourceLocation, delegation::MOVE_TO_PLATFORM},
     model::{
-        grant_type, is_introspection_member, is_protocol_claim, is_reserved_scope, is_token_or_login_claim,
+        Client, grant_type, is_introspection_member, is_protocol_claim, is_reserved_scope,
+        is_token_or_login_claim,
     },
     policy::{CLIENT_KEYS, TeamAccess, Violation},
 };
@@ -24,10 +25,8 @@ pub fn check_team_client(entry: &ClientEntry, location: &SourceLocation) -> Vec<
     let client = &entry.client;
     let mut violations = Vec::new();
 
-    for key in CLIENT_KEYS {
-        if key.teams == TeamAccess::PlatformOnly && (key.is_set)(client) {
-            violations.push(forbidden_for_teams(key.name, &format!("`{}`", key.name)));
-        }
+    for key in platform_only_keys(client) {
+        violations.push(forbidden_for_teams(key, &format!("`{key}`")));
     }
     for name in client.scopes.iter().filter(|name| is_reserved_scope(name)) {
         violations.push(forbidden_for_teams("scopes", &format!("the scope `{name}`")).at_item(name));
@@ -57,6 +56,12 @@ pub fn check_team_client(entry: &ClientEntry, location: &SourceLocation) -> Vec<
     let mut errors: Vec<_> = violations.into_iter().map(|violation| location.diagnostic(violation)).collect();
     errors.extend(entry.check_secrets_stay_in_delegation(location));
     errors
+}
+
+/// The keys that the client sets, and that a team may not set at all.
+pub fn platform_only_keys(client: &Client) -> impl Iterator<Item = &'static str> {
+    let keys = CLIENT_KEYS.iter().filter(|key| key.teams == TeamAccess::PlatformOnly && (key.is_set)(client));
+    keys.map(|key| key.name)
 }
 
 fn forbidden_for_teams(field: &'static str, what: &str) -> Violation {

@@ -1,52 +1,59 @@
 //! Checks what the files in delegated folders declare.
 //!
 //! `client` refuses what a team may never have. `scopes`, `grants`, `claims` and `urls` refuse what depends on the
-//! platform's files. `patterns` checks that `server.delegated` matches the folders that its author meant.
+//! platform's files, and `held_back` applies that to the stored clients of a team whose files are broken.
+//! `patterns` checks that `server.delegated` matches the folders that its author meant.
 
 mod claims;
 mod client;
 mod grants;
+mod held_back;
 mod patterns;
 mod scopes;
 mod urls;
 
+use std::path::Path;
+
+use client::platform_only_keys;
 pub use client::{check_same_team, check_team_client};
+pub use held_back::HeldBackLimits;
 pub use patterns::check as check_patterns;
-pub use urls::pairwise_sector;
+pub use scopes::check_teams_key;
+pub use urls::{check_client_urls, check_shared_sectors, pairwise_sector};
 
 use crate::{
-    config::{ConfigTree, Located, SourceLocation},
+    config::{ConfigTree, SourceLocation},
+    model::Client,
     policy::{Catalog, Violation},
 };
 
-/// Checks the `teams` keys of scopes and plugins, and every client in a delegated folder.
-pub fn check<'t>(tree: &'t ConfigTree, catalog: &Catalog<'_>) -> Vec<(&'t SourceLocation, Vec<Violation>)> {
-    let mut results = Vec::new();
-    for scope in &tree.scopes {
-        results.push((&scope.location, scopes::check_teams_key(scope.value.teams.as_ref())));
-    }
-    for plugin in &tree.plugins {
-        results.push((&plugin.location, scopes::check_teams_key(Some(&plugin.value.teams))));
-    }
-    if tree.clients.iter().all(|entry| entry.location.team().is_none()) {
-        return results;
+/// What the platform's scopes, APIs and plugins allow a team's client.
+pub struct TeamLimits<'t> {
+    tree: &'t ConfigTree,
+    scopes: scopes::RestrictedScopes<'t>,
+    claims: claims::ReservedClaims<'t>,
+}
+
+impl<'t> TeamLimits<'t> {
+    pub fn new(tree: &'t ConfigTree, catalog: &'t Catalog<'t>) -> Self {
+        let scopes = scopes::RestrictedScopes::new(tree, catalog);
+        Self { tree, scopes, claims: claims::ReservedClaims::new(catalog) }
     }
 
-    let restricted_scopes = scopes::RestrictedScopes::new(tree, catalog);
-    let reserved_claims = claims::ReservedClaims::new(catalog);
-    let sector_owners = urls::SectorOwners::new(tree);
-    for Located { value: entry, location } in &tree.clients {
-        let Some(team) = location.team_name() else { continue };
-        let client = &entry.client;
-
-        let mut violations = restricted_scopes.check(client, location, team);
-        violations.extend(grants::check(client, team, tree));
-        violations.extend(reserved_claims.check(client));
-        violations.extend(sector_owners.check(client, team));
-        if let Some(server) = &tree.server {
-            violations.extend(urls::check_private_addresses(client, server));
-        }
-        results.push((location, violations));
+    /// Whether the scope is declared, and open to the team.
+    pub fn allows_scope(&self, name: &str, team: &Path) -> bool {
+        self.scopes.is_declared_and_open(name, team)
     }
-    results
+
+    pub fn check_scopes(&self, client: &Client, location: &SourceLocation, team: &Path) -> Vec<Violation> {
+        self.scopes.check_scopes(client, location, team)
+    }
+
+    /// Checks the client's audiences, id, grant types and claims.
+    pub fn check_other_keys(&self, client: &Client, team: &Path) -> Vec<Violation> {
+        let mut violations = self.scopes.check_audiences(client, team);
+        violations.extend(grants::check(client, team, self.tree));
+        violations.extend(self.claims.check(client));
+        violations
+    }
 }

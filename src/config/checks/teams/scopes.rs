@@ -48,7 +48,11 @@ impl<'c> RestrictedScopes<'c> {
         Self { catalog, required_by_apis, scopes_by_audience: audiences }
     }
 
-    pub fn check(&self, client: &Client, location: &SourceLocation, team: &Path) -> Vec<Violation> {
+    pub fn is_declared_and_open(&self, name: &str, team: &Path) -> bool {
+        self.catalog.scope(name).is_some_and(|scope| self.is_scope_open_to_team(scope, team))
+    }
+
+    pub fn check_scopes(&self, client: &Client, location: &SourceLocation, team: &Path) -> Vec<Violation> {
         let folder = team.display();
         let mut violations = Vec::new();
 
@@ -67,7 +71,13 @@ impl<'c> RestrictedScopes<'c> {
             let remedy = format!("have the platform add {folder} to the scope's `teams`, or {alternative}");
             violations.push(Violation::error("scopes", message, remedy).at_item(name));
         }
+        violations
+    }
 
+    /// Checks the client's `audience`, and that its id is not the audience of an API.
+    pub fn check_audiences(&self, client: &Client, team: &Path) -> Vec<Violation> {
+        let folder = team.display();
+        let mut violations = Vec::new();
         for audience in
             client.audience.iter().filter(|audience| !self.is_audience_open_to_team(audience, team))
         {

@@ -1,9 +1,12 @@
 //! Finds the Git commit that a config folder is checked out at. It reads Git's files itself, and `uncommitted` checks
 //! whether the config files are those of that commit.
 
+mod uncommitted;
+
 use std::{fs, path::Path};
 
-use super::uncommitted::has_uncommitted_edits;
+use uncommitted::has_uncommitted_edits;
+
 use crate::config::{InputFiles, ServerSettings};
 
 /// Returns `server.reconcile.commit`, or else the commit of the first `--config` path that is in a checkout. Git's

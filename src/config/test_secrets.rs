@@ -1,6 +1,8 @@
 //! Replaces the secrets and keys in a tree with temporary ones, so that `grantry test` can run where the real
 //! ones are not available, such as in CI.
 
+use std::sync::Arc;
+
 use crate::{
     config::{ConfigTree, Located},
     model::JsonObject,
@@ -29,7 +31,8 @@ impl ConfigTree {
     /// which the new keys may not support. It also turns off the encryption of ID tokens, so that tests can read
     /// them.
     pub fn use_throwaway_client_keys(&mut self, jwks: &JsonObject) {
-        let clients = self.clients.iter_mut().map(|entry| &mut entry.value.client);
+        let entries = self.clients.iter_mut().map(Arc::make_mut);
+        let clients = entries.map(|entry| Arc::make_mut(&mut entry.value.client));
         for client in clients.filter(|client| client.jwks.is_some() || client.jwks_uri.is_some()) {
             client.jwks = Some(jwks.clone());
             client.jwks_uri = None;
@@ -42,7 +45,7 @@ impl ConfigTree {
     /// Sets every client secret, password and provider secret to `text`, and each plugin secret to its test value.
     /// API keys come from `generate_api_key`, because no two clients may share one.
     pub fn use_throwaway_secrets(&mut self, text: &str, generate_api_key: impl Fn() -> String) {
-        for client in &mut self.clients {
+        for client in self.clients.iter_mut().map(Arc::make_mut) {
             for secret in client.value.secrets_mut() {
                 secret.replace_with_text(text);
             }

@@ -1,0 +1,53 @@
+//! Finds the entries that share a name, or another value that must be unique.
+
+use std::{collections::HashMap, hash::Hash, path::Path};
+
+use crate::config::{Located, SourceLocation};
+
+/// The first entry with each name, overall and within each team. Add the platform's entries first.
+///
+/// A conflict within a team is that team's error. A conflict between two teams is settled by which of them has the
+/// name already, so it must not hide one of the first kind.
+pub struct NameIndex<'t, K, T> {
+    first: HashMap<K, &'t Located<T>>,
+    /// The first entry of each team that uses a name after another team.
+    first_of_later_teams: HashMap<(K, &'t Path), &'t Located<T>>,
+}
+
+impl<'t, K: Clone + Eq + Hash, T> NameIndex<'t, K, T> {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self { first: HashMap::with_capacity(capacity), first_of_later_teams: HashMap::new() }
+    }
+
+    /// Adds an entry, and returns the earlier entry that it conflicts with.
+    pub fn insert(&mut self, name: K, entry: &'t Located<T>) -> Option<&'t Located<T>> {
+        let first = *self.first.entry(name.clone()).or_insert(entry);
+        if std::ptr::eq(first, entry) {
+            return None;
+        }
+        if let Some(team) = entry.location.team_name()
+            && entry.location.is_of_another_team_than(&first.location)
+        {
+            let first_of_team = *self.first_of_later_teams.entry((name, team)).or_insert(entry);
+            if !std::ptr::eq(first_of_team, entry) {
+                return Some(first_of_team);
+            }
+        }
+        Some(first)
+    }
+
+    pub fn first(&self, name: &K) -> Option<&'t Located<T>> {
+        self.first.get(name).copied()
+    }
+
+    /// The entry that a reference at `location` means: that of the same team if there is one, or else the first.
+    pub fn referred_to_from(&self, location: &'t SourceLocation, name: K) -> Option<&'t Located<T>> {
+        let of_team =
+            location.team_name().and_then(|team| self.first_of_later_teams.get(&(name.clone(), team)));
+        of_team.copied().or_else(|| self.first(&name))
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &K> {
+        self.first.keys()
+    }
+}

@@ -1,0 +1,147 @@
+//! The last good objects of a team: those that are stored, less what the platform's files have taken away since.
+
+use std::{
+    collections::{HashMap, HashSet},
+    path::Path,
+    sync::Arc,
+};
+
+use super::Planner;
+use crate::{
+    config::{Diagnostic, DiagnosticOwner, Diagnostics, HeldBackLimits, SourceLocation},
+    model::{
+        Client, CredentialRole, Declaration, DeclaredObject, Digest, HeldBackBan, ObjectKind, Origin,
+        PlatformRestriction, WordSet,
+    },
+    policy::{BanPolicy, Catalog},
+    reconcile::desired::DesiredObject,
+};
+
+/// The stored objects of every team, and what the platform's files allow them.
+pub struct LastGoodObjects<'a> {
+    /// Without the objects that the platform now declares itself, since the platform always wins.
+    stored_by_team: HashMap<&'a Path, Vec<&'a DeclaredObject>>,
+    platform_api_keys: HashSet<Digest>,
+    limits: HeldBackLimits<'a>,
+    bans: BanPolicy,
+}
+
+impl<'a> LastGoodObjects<'a> {
+    pub fn new(planner: &Planner<'a>, catalog: &'a Catalog<'a>) -> Self {
+        let objects = planner.files.objects.iter();
+        let of_platform =
+            objects.filter(|object| object.location.as_ref().and_then(SourceLocation::team_name).is_none());
+        let of_platform: Vec<_> = of_platform.map(|object| &object.declared).collect();
+        let platform_keys: HashSet<_> = of_platform.iter().map(|object| object.declaration.key()).collect();
+        let api_keys = of_platform.iter().flat_map(|object| object.credentials_for(CredentialRole::ApiKey));
+
+        let mut team_by_file = HashMap::new();
+        let mut stored_by_team = HashMap::<_, Vec<_>>::new();
+        for stored in planner.registry.records.iter().map(|record| &record.declared) {
+            let Origin::File { path, .. } = &stored.origin else { continue };
+            if let Some(team) = *team_by_file.entry(path).or_insert_with(|| planner.team_of(&stored.origin))
+                && !platform_keys.contains(&stored.declaration.key())
+            {
+                stored_by_team.entry(team).or_default().push(stored);
+            }
+        }
+        Self {
+            stored_by_team,
+            platform_api_keys: api_keys.map(|key| key.fingerprint).collect(),
+            limits: HeldBackLimits::new(planner.tree, catalog),
+            bans: planner.registry.bans.rebuilt_from(of_platform),
+        }
+    }
+
+    /// The team's objects as they are stored.
+    pub fn stored_objects_of(&self, team: &Path) -> &[&'a DeclaredObject] {
+        self.stored_by_team.get(team).map_or(&[], Vec::as_slice)
+    }
+
+    /// The objects to serve while the team is held back.
+    pub fn objects_of(&self, team: &Path) -> Vec<Arc<DesiredObject>> {
+        let stored = self.stored_objects_of(team);
+        let keys: HashSet<_> = stored.iter().map(|object| object.declaration.key()).collect();
+        let mut objects = Vec::new();
+        for object in stored {
+            let declared = match &object.declaration {
+                Declaration::Client(client) => self.restricted_client(object, client, team),
+                // The entry must not approve a client that the platform has taken over.
+                Declaration::Whitelist(entry) if keys.contains(&(ObjectKind::Client, &entry.client_id)) => {
+                    DeclaredObject::new(object.declaration.clone(), Vec::new(), object.origin.clone())
+                }
+                _ => continue,
+            };
+            objects.push(Arc::new(DesiredObject::new(declared, None)));
+        }
+        objects
+    }
+
+    /// The errors that refuse the whole config, if the folder's stored objects are not those of a team. The platform
+    /// has then just delegated a folder of its own, and holding it back would remove its rules, scopes or users.
+    pub fn errors_if_not_a_team(&self, team: &Path, team_errors: &Diagnostics) -> Vec<Diagnostic> {
+        let needs_platform = |object: &&DeclaredObject| match &object.declaration {
+            Declaration::Client(client) => HeldBackLimits::is_privileged(client),
+            Declaration::Whitelist(_) => false,
+            _ => true,
+        };
+        if !self.stored_objects_of(team).iter().any(needs_platform) {
+            return Vec::new();
+        }
+        team_errors.iter().map(|error| error.clone().with_owner(DiagnosticOwner::Platform)).collect()
+    }
+
+    /// The client without the scopes that its team may no longer have, and disabled if it is forbidden.
+    fn restricted_client(
+        &self,
+        stored: &DeclaredObject,
+        client: &Arc<Client>,
+        team: &Path,
+    ) -> DeclaredObject {
+        let earlier = stored.notes.restriction.as_deref().cloned().unwrap_or_default();
+        let mut restriction = PlatformRestriction::default();
+        let mut client = client.clone();
+
+        let (scopes, lost_scopes) = self.split_scopes(&client.scopes, &earlier.lost_scopes, team);
+        restriction.lost_scopes = lost_scopes;
+        if scopes != client.scopes {
+            Arc::make_mut(&mut client).scopes = scopes;
+        }
+        if let Some(stored_defaults) = &client.default_scopes {
+            let (defaults, lost) = self.split_scopes(stored_defaults, &earlier.lost_default_scopes, team);
+            restriction.lost_default_scopes = lost;
+            if defaults != *stored_defaults {
+                Arc::make_mut(&mut client).default_scopes = Some(defaults);
+            }
+        }
+        restriction.ban = self.ban_on(&client, &stored.origin, team);
+
+        // The plan keeps the replaced secrets for as long as their overlap lasts.
+        let mut credentials = stored.credentials.clone();
+        credentials.retain(|credential| credential.replaced_at.is_none());
+        credentials.retain(|key| {
+            key.role != CredentialRole::ApiKey || !self.platform_api_keys.contains(&key.fingerprint)
+        });
+
+        let mut declared =
+            DeclaredObject::new(Declaration::Client(client), credentials, stored.origin.clone());
+        if restriction != PlatformRestriction::default() {
+            declared.notes.restriction = Some(Box::new(restriction));
+        }
+        declared
+    }
+
+    /// Splits the scopes that a client had when its team was last good into those that it keeps and those that it loses.
+    fn split_scopes(&self, stored: &WordSet, lost_earlier: &WordSet, team: &Path) -> (WordSet, WordSet) {
+        let (kept, lost): (Vec<_>, Vec<_>) =
+            stored.union(lost_earlier).partition(|name| self.limits.allows_scope(name, team));
+        (kept.into_iter().collect(), lost.into_iter().collect())
+    }
+
+    fn ban_on(&self, client: &Client, origin: &Origin, team: &Path) -> Option<HeldBackBan> {
+        if let Some(ban) = self.bans.ban_reason_by_blacklist_or_rule(client, origin) {
+            return Some(HeldBackBan { reason: ban.public_message(), origin: ban.origin().clone() });
+        }
+        Some(HeldBackBan { reason: self.limits.why_forbidden(client, team)?, origin: origin.clone() })
+    }
+}

@@ -1,0 +1,133 @@
+//! Holds back the teams that have errors, and plans everything else.
+//!
+//! A held-back team keeps its stored objects, as far as the platform's files still allow them (`last_good`). A team is
+//! held back for an error in its files, for claiming what another team has (`clashes`), for a conflict with what an API
+//! created, and for removing too many clients (`removals`).
+
+mod clashes;
+mod last_good;
+mod removals;
+mod teams;
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use last_good::LastGoodObjects;
+pub use teams::HeldBackTeams;
+
+use super::{
+    DesiredState, FileObjects, Plan, RemovalPolicy,
+    desired::{DesiredObject, find_object},
+};
+use crate::{
+    config::{self, ConfigTree, Diagnostic, DiagnosticOwner, ServerSettings, SourceLocation, team_of_file},
+    crypto::Vault,
+    model::{Declaration, ObjectKind, Origin, Record, Timestamp},
+    registry::Registry,
+};
+
+/// Everything that a plan is made from. The tree must have no error of the platform. Planning does no I/O.
+pub struct Planner<'a> {
+    pub tree: &'a ConfigTree,
+    pub settings: &'a ServerSettings,
+    pub files: &'a FileObjects,
+    /// The active objects that are stored.
+    pub registry: &'a Registry,
+    pub vault: &'a Vault,
+    pub removals: RemovalPolicy,
+    pub now: Timestamp,
+}
+
+impl Planner<'_> {
+    /// Makes the plan. `retired` has the retired records whose names the files declare.
+    pub fn plan(&self, retired: &[Record]) -> Plan {
+        let mut with_own_errors = HeldBackTeams::default();
+        let mut platform_errors = Vec::new();
+        let mut has_clashes = false;
+        for error in self.tree.diagnostics.errors() {
+            match self.settle_owner(&error.owner) {
+                DiagnosticOwner::Team(team) => with_own_errors.add(team, error.clone()),
+                DiagnosticOwner::OneOfTwoTeams => has_clashes = true,
+                _ => platform_errors.push(error.clone().with_owner(DiagnosticOwner::Platform)),
+            }
+        }
+
+        // Each round that does not return holds back one more team.
+        loop {
+            let mut held_back = with_own_errors.clone();
+            let mut errors = platform_errors.clone();
+            let objects = if held_back.is_empty() && !has_clashes {
+                self.files.objects.clone()
+            } else {
+                self.objects_with_teams_held_back(&mut held_back, &mut errors)
+            };
+            let desired = DesiredState::new(objects, self.files.plugins.clone(), self.vault);
+            let mut plan = Plan::new(desired, self.registry, retired, &self.settings.reconcile, self.now);
+
+            if !with_own_errors.add_conflicts_with_apis(&plan.diagnostics)
+                && !removals::hold_back_teams_over_limit(self, &plan, &mut with_own_errors)
+            {
+                plan.diagnostics.extend(errors);
+                plan.held_back = held_back;
+                return plan;
+            }
+        }
+    }
+
+    /// Replaces `OwnerOfClient` with the team that has the stored client, if one has.
+    fn settle_owner(&self, owner: &DiagnosticOwner) -> DiagnosticOwner {
+        let DiagnosticOwner::OwnerOfClient(client_id) = owner else { return owner.clone() };
+        let stored = self.registry.records.named(ObjectKind::Client, client_id);
+        DiagnosticOwner::of_files(stored.and_then(|record| self.team_of(&record.declared.origin)))
+    }
+
+    /// The team whose folder an object with this origin is in.
+    fn team_of<'o>(&self, origin: &'o Origin) -> Option<&'o Path> {
+        let Origin::File { path, .. } = origin else { return None };
+        team_of_file(path, &self.settings.delegated)
+    }
+
+    /// The objects of the platform and of the good teams, with the stored objects of the teams in `held_back`. It adds
+    /// the teams that lose a clash to `held_back`, and errors that refuse the whole config to `errors`.
+    fn objects_with_teams_held_back(
+        &self,
+        held_back: &mut HeldBackTeams,
+        errors: &mut Vec<Diagnostic>,
+    ) -> Arc<[Arc<DesiredObject>]> {
+        let catalog = config::build_catalog(self.tree);
+        let last_good = LastGoodObjects::new(self, &catalog);
+        let mut kept = BTreeMap::<PathBuf, _>::new();
+        // A held-back team keeps what its files have given up, and another team may have claimed that.
+        loop {
+            for team in held_back.names() {
+                kept.entry(team.to_owned()).or_insert_with(|| last_good.objects_of(team));
+            }
+            if !clashes::hold_back_losers(self.files, &kept, &last_good, held_back) {
+                break;
+            }
+        }
+        for (team, team_errors) in held_back.iter() {
+            errors.extend(last_good.errors_if_not_a_team(team, team_errors));
+        }
+
+        let is_applied = |object: &&Arc<DesiredObject>| {
+            let team = object.location.as_ref().and_then(SourceLocation::team_name);
+            team.is_none_or(|team| !held_back.contains(team))
+        };
+        let mut objects: Vec<_> = self.files.objects.iter().filter(is_applied).cloned().collect();
+        objects.extend(kept.into_values().flatten());
+        objects.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
+
+        // The platform may have whitelisted a client that a held-back team has not got yet.
+        let has_its_client = |object: &&Arc<DesiredObject>| match &object.declaration {
+            Declaration::Whitelist(entry) => {
+                find_object(&objects, (ObjectKind::Client, &entry.client_id)).is_some()
+            }
+            _ => true,
+        };
+        objects.iter().filter(has_its_client).cloned().collect()
+    }
+}
