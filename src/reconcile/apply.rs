@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::{
-    CandidateConfig, Plan, ReconcileError, SettingsUpdate, desired::secrets::generate_missing_secrets, review,
+    CandidateConfig, Plan, ReconcileError, RemovalPolicy, SettingsUpdate,
+    desired::secrets::generate_missing_secrets, review,
 };
 use crate::{
     config::ConfigTree,
@@ -18,14 +19,6 @@ use crate::{
 
 /// How many times a commit is tried. Each retry means that another process committed first.
 pub const MAX_COMMIT_ATTEMPTS: usize = 20;
-
-/// Whether a commit may remove more than `server.reconcile.max_removals` allows.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum RemovalPolicy {
-    Limited,
-    /// The operator passed `--allow-removals`.
-    Allowed,
-}
 
 impl CandidateConfig {
     /// Plans and commits the candidate without regard to the replicas' files, as `grantry apply` does. Returns the

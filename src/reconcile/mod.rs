@@ -25,14 +25,14 @@ pub mod apply_decision {
     pub use crate::model::{HeldRevision, Period, Replica, Timestamp};
 }
 
-pub use apply::{MAX_COMMIT_ATTEMPTS, RemovalPolicy};
+pub use apply::MAX_COMMIT_ATTEMPTS;
 pub use candidate::CandidateConfig;
 pub use desired::{
     DesiredState, FileObjects, server_secrets::supplied_keys, written_settings::WrittenSettings,
 };
 pub use held_back::{HeldBackTeams, Planner};
 pub use live::{ConfigStatus, LiveEngine};
-pub use plan::{Plan, PlanAction};
+pub use plan::{Plan, PlanAction, RemovalPolicy};
 pub use reload::{Reloader, StartupOptions, load_when_settled, watch};
 pub use settings_history::{SettingsUpdate, ensure_server_not_removed};
 

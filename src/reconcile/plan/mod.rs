@@ -19,6 +19,7 @@ use std::{
 
 use conflicts::NonFileRecords;
 use lines::LineChanges;
+pub use removal_limit::RemovalPolicy;
 use schemars::JsonSchema;
 use serde::Serialize;
 

@@ -7,6 +7,14 @@ use crate::{config::Diagnostic, model::ObjectKind, registry::Registry};
 
 pub const REMEDY: &str = "if that is intended, run `grantry apply --allow-removals`";
 
+/// Whether a commit may remove more than `server.reconcile.max_removals` allows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RemovalPolicy {
+    Limited,
+    /// The operator passed `--allow-removals`.
+    Allowed,
+}
+
 impl Plan {
     /// Returns an error if the plan removes too many clients or users. A client of a held-back team counts as removed
     /// if it is disabled or loses a scope, since nobody has asked for that.

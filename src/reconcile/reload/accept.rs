@@ -1,6 +1,6 @@
 //! Accepting valid files: commit them if this replica may, and serve their `server` and `plugins` in either case.
 
-use super::{Reloader, outcome::log_diagnostics, retry::RetryTrigger};
+use super::{Reloader, log::log_diagnostics, retry::RetryTrigger};
 use crate::{
     config::ConfigTree,
     model::{HeldRevision, Revision},

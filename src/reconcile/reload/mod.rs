@@ -3,11 +3,12 @@
 //!
 //! `startup` makes the first load, and `watch` starts each later one. A reload waits until the files are completely
 //! written (`debounce`, with `file_events` and `open_files`), loads them, applies them if this replica may (`accept`),
-//! and publishes the result (`outcome`, `served_settings`). `retry` says when to reload files that have not changed.
+//! and publishes the result (`outcome`, `log`, `served_settings`). `retry` says when to reload files that have not changed.
 
 mod accept;
 mod debounce;
 mod file_events;
+mod log;
 mod open_files;
 mod outcome;
 mod retry;

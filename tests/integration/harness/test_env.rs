@@ -200,6 +200,13 @@ impl Output {
         self.stdout + &self.stderr
     }
 
+    /// Asserts the exit code 4, which means that a team is held back. Returns the output as [`Self::failure`] does.
+    #[track_caller]
+    pub fn held_back(self) -> String {
+        assert_eq!(self.code, 4, "{}{}", self.stdout, self.stderr);
+        self.stdout + &self.stderr
+    }
+
     /// Standard output as JSON, whatever the exit code.
     #[track_caller]
     pub fn json(&self) -> Value {

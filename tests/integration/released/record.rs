@@ -39,6 +39,11 @@ fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
     failed_login.submit(&failed_login.open("/login"), &[("username", "bob"), ("password", "wrong")]);
 
     env.run("users disable bob").success();
+    env.write(
+        "config/clients.yaml",
+        format!("# This line moves every object.\n{}", env.read("config/clients.yaml")),
+    );
+    eventually("the new lines were stored", || env.database.number("SELECT count(*) FROM file_lines") > 0);
 
     let generated = env.secret_of("billing");
     let tokens = [

@@ -200,7 +200,7 @@ fn a_team_cannot_join_another_owners_pairwise_sector() {
     let api_client = json!({"subjectType": "PAIRWISE", "redirectUris": ["https://made.example/cb"]});
     Api::admin(&server).create_service("made", api_client);
     check("redirect_uris: ['https://made.example/cb']").success();
-    assert_has(&env.run("plan").failure(), &["also that of the client \"made\" of the API"]);
+    assert_has(&env.run("plan").held_back(), &["also that of the client \"made\" of the API"]);
 }
 
 #[test]
@@ -225,6 +225,6 @@ fn a_command_reads_every_root_in_the_environment() {
     env.write("production/teams/shop/clients.yaml", service("shop", ""));
     assert_has(&env.run("apply").success(), &["create client shop"]);
     env.write("production/teams/shop/clients.yaml", service("shop", "scopes: [grantry.admin]"));
-    assert_has(&env.run("apply").failure(), &["cannot have the scope `grantry.admin`"]);
+    assert_has(&env.run("apply").held_back(), &["cannot have the scope `grantry.admin`"]);
     assert_has(&env.run("apply --config production").failure(), &["the section `server` is gone"]);
 }

@@ -95,9 +95,20 @@ fn write_random_tree(env: &TestEnv, folder: &str, runner: &mut TestRunner) {
 fn served(env: &TestEnv, server: &Server) -> (Vec<String>, Vec<Value>, Value) {
     let revision = env.run("plan --config b --format json").json()["revision"].take();
     eventually("the revision was served", || server.status()["revision"] == revision);
-    let rows = env
+    let mut rows = env
         .database
-        .texts("SELECT kind || name || spec || origin FROM declarations WHERE undo_until IS NULL ORDER BY 1");
+        .texts("SELECT kind || name || spec FROM declarations WHERE undo_until IS NULL ORDER BY 1");
+    // A row may have an earlier line of its object, so the origins come from the server. A change of lines alone has
+    // no revision to wait for, but a request for the status makes the server read the database.
+    let admin = Api::bearer(server, &server.credentials_grant("op", &[("scope", "grantry.admin")]).token());
+    admin.get("/api/status");
+    for section in ["clients", "scopes", "whitelists", "blacklists"] {
+        let list = admin.get(&format!("/api/config/{section}"));
+        rows.extend(
+            items(&list["items"]).iter().map(|item| format!("{} at {}", item["name"], item["origin"])),
+        );
+    }
+    rows.sort();
     let logins =
         CLIENTS.iter().flat_map(|id| SECRETS.map(|secret| (*id, secret))).chain([("made", "made-secret")]);
     let answers = logins.map(|(id, secret)| {
