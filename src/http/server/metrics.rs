@@ -13,7 +13,7 @@ use crate::{
         request::Request,
         route::HandlerResult,
     },
-    model::{ConfigState, Credential, Digest, KeyState, ObjectKind, Timestamp, is_public_address},
+    model::{ConfigState, Credential, Digest, KeyState, ObjectKind, Replica, Timestamp, is_public_address},
     oauth::{Engine, ErrorCode, Parameters, Refusal, tokens::bearer},
     telemetry::METRICS,
 };
@@ -82,12 +82,8 @@ fn update_gauges(request: &Request, engine: &Engine, secret_expiries: &[Timestam
     let status = request.live().status();
     let now = engine.services.clock.now();
     METRICS.replace_gauge_values(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
+    update_config_gauges(request.live().heartbeat.report(), status.revision.as_deref());
     METRICS.replace_gauge_values(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
-    let states = [("ok", ConfigState::Ok), ("waiting", ConfigState::Waiting), ("error", ConfigState::Error)];
-    METRICS.replace_gauge_values(
-        |all| &all.config_state,
-        states.map(|(name, state)| (name, i64::from(state == status.config))),
-    );
     METRICS.set(|all| &all.restart_pending, status.restart.len());
     METRICS.set(|all| &all.connections, request.server_load().connections.count());
 
@@ -115,4 +111,23 @@ fn update_gauges(request: &Request, engine: &Engine, secret_expiries: &[Timestam
         |all| &all.key_age,
         signing.filter_map(|key| Some((key.algorithm.to_string(), now.0 - key.signs_from?.0))),
     );
+}
+
+/// Sets the gauges about the config files. A held-back team makes the state `error` whatever else is true, so the state
+/// of the other files has its own gauge.
+fn update_config_gauges(mut report: Replica, served: Option<&str>) {
+    METRICS.replace_gauge_values(|all| &all.config_state, state_series(report.config_state(served)));
+
+    let held_back = std::mem::take(&mut report.held_back);
+    METRICS.replace_gauge_values(|all| &all.platform_config_state, state_series(report.config_state(served)));
+    METRICS.replace_gauge_values(
+        |all| &all.held_back_team_errors,
+        held_back.iter().map(|held| (&held.team, i64::try_from(held.error_count).unwrap_or(i64::MAX))),
+    );
+}
+
+/// The name of each state, with 1 for `current` and 0 for the others.
+fn state_series(current: ConfigState) -> [(&'static str, i64); 3] {
+    let states = [("ok", ConfigState::Ok), ("waiting", ConfigState::Waiting), ("error", ConfigState::Error)];
+    states.map(|(name, state)| (name, i64::from(state == current)))
 }
