@@ -1,4 +1,4 @@
-"""Measures checking and editing a config with many clients, ten in each file."""
+"""Measures checking, watching and editing a config with many clients: ten in a file, a thousand in a team."""
 
 import os
 import sqlite3
@@ -15,16 +15,20 @@ from statistics import median
 from support.bench import Bench, print_table
 from support.grantry import Grantry
 
-PER_FILE = 10
+PER_FILE, FILES_PER_TEAM = 10, 100
+DELEGATED = {"GRANTRY_SERVER__DELEGATED": "many/*"}
 CHECKS = 5
 EDITS = 7
 # The edited client is in the middle of the first file, so an added line moves the five clients below it.
 EDITED = 4
-# Long enough for the server to finish rereading files that were modified very recently.
-PAUSE_SECONDS = 4
-MAX_SECONDS, MAX_GROWTH = 1, 12
-# An edit may write the client and the five that it moves, the revision, the counters and an audit event.
-MAX_ROWS = {"declarations": 6, "revisions": 1, "state": 1, "generations": 1, "audit_events": 1}
+PAUSE_SECONDS = 2
+# Long enough for several scans of the largest config.
+IDLE_SECONDS = 30
+MAX_CHECK_SECONDS, MAX_GROWTH = 1, 12
+MAX_EDIT_SECONDS = (0.3, 1)
+MAX_MEGABYTES, MAX_IDLE_PERCENT = 600, 2
+# An edit may write the client, the lines of its file, the revision, the counters and an audit event.
+MAX_ROWS = {"declarations": 1, "file_lines": 1, "revisions": 1, "state": 1, "generations": 1, "audit_events": 1}
 # These tables are written by timers and by token requests.
 NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 
@@ -33,8 +37,12 @@ NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 class Figures:
     check_seconds: float
     check_bytes: int
-    edit_seconds: float
-    slowest_edit_seconds: float
+    edit_seconds: list[float]
+    # The same while another team is held back.
+    held_back_edit_seconds: list[float]
+    # A new scope has every client checked again.
+    new_scope_seconds: float
+    idle_percent: float
     server_bytes: int
     # By table, for one edit.
     rows_written: dict[str, float]
@@ -46,17 +54,30 @@ def run(bench: Bench) -> None:
     for what, unit, small, large in [
         ("`grantry check`", "s", few.check_seconds, many.check_seconds),
         ("Its peak memory", "MB", few.check_bytes / 1e6, many.check_bytes / 1e6),
-        ("From saving a one-client edit to its first token", "s", few.edit_seconds, many.edit_seconds),
-        ("The server's peak memory", "MB", few.server_bytes / 1e6, many.server_bytes / 1e6),
     ]:
         result = f"{small:,.2f} and {large:,.2f} {unit}, {large / small:.1f} times"
         rows.append(bench.judge(what, result, f"At most {MAX_GROWTH} times", large <= small * MAX_GROWTH))
-    for what, small, large in [
-        ("`grantry check`", few.check_seconds, many.check_seconds),
-        ("The slowest edit", few.slowest_edit_seconds, many.slowest_edit_seconds),
+    target = f"The first under {MAX_CHECK_SECONDS} s"
+    is_met = few.check_seconds < MAX_CHECK_SECONDS
+    rows.append(bench.judge("`grantry check`", f"{few.check_seconds:.2f} s", target, is_met))
+
+    for what, times in [
+        ("From renaming a one-client edit into place to its first token", (few.edit_seconds, many.edit_seconds)),
+        ("The same while another team is held back", (few.held_back_edit_seconds, many.held_back_edit_seconds)),
     ]:
-        target = f"The first under {MAX_SECONDS} s"
-        rows.append(bench.judge(what, f"{small:.2f} and {large:.2f} s", target, small < MAX_SECONDS))
+        result = " and ".join(f"{median(seconds):.2f} s (at most {max(seconds):.2f})" for seconds in times)
+        is_met = all(max(seconds) <= limit for seconds, limit in zip(times, MAX_EDIT_SECONDS, strict=True))
+        rows.append(bench.judge(what, result, "At most {} and {} s".format(*MAX_EDIT_SECONDS), is_met))
+    result = f"{few.new_scope_seconds:.2f} and {many.new_scope_seconds:.2f} s"
+    is_met = many.new_scope_seconds <= few.new_scope_seconds * MAX_GROWTH
+    rows.append(bench.judge("The same for an edit that comes with a new scope", result, f"At most {MAX_GROWTH} times", is_met))
+
+    for what, unit, small, large, limit in [
+        ("The server's peak memory", "MB", few.server_bytes / 1e6, many.server_bytes / 1e6, MAX_MEGABYTES),
+        ("The idle server's share of a core", "%", few.idle_percent, many.idle_percent, MAX_IDLE_PERCENT),
+    ]:
+        result = f"{small:,.1f} and {large:,.1f} {unit}"
+        rows.append(bench.judge(what, result, f"At most {limit} {unit}", large <= limit))
     written = [_by_edits(figures.rows_written) for figures in (few, many)]
     is_met = all(count <= MAX_ROWS.get(table, 0) for by_table in written for table, count in by_table.items())
     result = "; ".join(map(_listed, written))
@@ -73,29 +94,51 @@ def _listed(rows: Mapping[str, float]) -> str:
 
 
 def _measure(release: Path, clients: int) -> Figures:
-    files = {f"many/{number // 100}/{number}.yaml": _file(number, 0) for number in range(clients // PER_FILE)}
-    files["more.yaml"] = "scopes:\n" + "".join(f"  - name: extra:{edit}\n" for edit in range(1, EDITS + 1))
-    with Grantry(release, files=files) as server:
+    numbers = range(clients // PER_FILE)
+    files = {f"many/{number // FILES_PER_TEAM}/{number}.yaml": _file(number, 0) for number in numbers}
+    files["more.yaml"] = _scopes(2 * EDITS)
+    with Grantry(release, files=files, variables=DELEGATED) as server:
         credentials = server.credentials(f"client-{EDITED}")
-        pause = PAUSE_SECONDS * max(1, clients // 50_000)
-        time.sleep(pause)
         checks = [_check(release, server.folder) for _ in range(CHECKS)]
+        idle_percent = _idle_percent(server.pid)
         with closing(sqlite3.connect(server.sqlite, timeout=30)) as database:
             _count_writes(database)
-            edits = []
-            for edit in range(1, EDITS + 1):
-                edits.append(_edit(server, credentials, edit))
-                time.sleep(pause)
+            edits = [_edit(server, credentials, edit) for edit in range(1, EDITS + 1)]
             written = Counter(table for (table,) in database.execute("SELECT name FROM written"))
+
+        server.write_by_rename("many/1/broken.yaml", "clients: [")
+        time.sleep(PAUSE_SECONDS)
+        held_back_edits = [_edit(server, credentials, edit) for edit in range(EDITS + 1, 2 * EDITS + 1)]
+        server.write_by_rename("more.yaml", _scopes(2 * EDITS + 1))
+        new_scope_seconds = _edit(server, credentials, 2 * EDITS + 1)
+
         status = Path(f"/proc/{server.pid}/status").read_text()
         return Figures(
             check_seconds=median(seconds for seconds, _ in checks),
             check_bytes=max(peak for _, peak in checks),
-            edit_seconds=median(edits),
-            slowest_edit_seconds=max(edits),
+            edit_seconds=edits,
+            held_back_edit_seconds=held_back_edits,
+            new_scope_seconds=new_scope_seconds,
+            idle_percent=idle_percent,
             server_bytes=int(status.partition("VmHWM:")[2].split()[0]) * 1024,
             rows_written={table: count / EDITS for table, count in written.items()},
         )
+
+
+def _scopes(extra: int) -> str:
+    names = ["orders:read", *(f"extra:{number}" for number in range(1, extra + 1))]
+    return "scopes:\n" + "".join(f"  - name: {name}\n" for name in names)
+
+
+def _idle_percent(pid: int) -> float:
+    def processor_seconds() -> float:
+        # The fields after the command's name start with the third. The 14th and 15th are user and system time.
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    before = processor_seconds()
+    time.sleep(IDLE_SECONDS)
+    return (processor_seconds() - before) / IDLE_SECONDS * 100
 
 
 def _file(number: int, edits: int) -> str:
@@ -109,7 +152,7 @@ def _file(number: int, edits: int) -> str:
             f"    redirect_uris: [https://app-{client}.example.com/callback]",
             "    scopes:",
             "      - openid",
-            "      - invoices:read",
+            "      - orders:read",
         ]
         lines += [f"      - extra:{edit}" for edit in range(1, edits + 1) if client == EDITED]
     return "\n".join(lines) + "\n"
@@ -126,17 +169,19 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 
 def _check(release: Path, folder: Path) -> tuple[float, int]:
     command = [sys.executable, "-c", _MEASURE, str(release / "grantry"), "check"]
-    output = subprocess.check_output(command, cwd=folder, env={"PATH": os.environ["PATH"]})
+    output = subprocess.check_output(command, cwd=folder, env={"PATH": os.environ["PATH"], **DELEGATED})
     seconds, kibibytes = output.split()
     return float(seconds), int(kibibytes) * 1024
 
 
 def _edit(server: Grantry, credentials: dict[str, str], edit: int) -> float:
     saved = time.perf_counter()
-    server.write("many/0/0.yaml", _file(0, edit))
+    server.write_by_rename("many/0/0.yaml", _file(0, edit))
     form = {"grant_type": "client_credentials", "scope": f"extra:{edit}"}
     server.await_token(form, credentials, timeout_seconds=60)
-    return time.perf_counter() - saved
+    seconds = time.perf_counter() - saved
+    time.sleep(PAUSE_SECONDS)
+    return seconds
 
 
 def _count_writes(database: sqlite3.Connection) -> None:

@@ -48,7 +48,7 @@ pub struct Registry {
     self_registered_client_count: usize,
     apis: RecordIndex<Arc<Api>>,
     /// The client of each epoch.
-    epochs: imbl::HashMap<i64, RecordId>,
+    epochs: imbl::OrdMap<i64, RecordId>,
     /// The client of each API key's fingerprint.
     api_keys: imbl::HashMap<Digest, RecordId>,
     clients: RecordIndex<Arc<RegisteredClient>>,

@@ -1,10 +1,10 @@
 //! A set that counts its members. A clone shares its memory with the original, so cloning is cheap.
 
-use imbl::HashMap;
+use imbl::OrdMap;
 
 /// Counts how many clients have each value, so that "does any client have it?" needs no search.
 #[derive(Clone, Default)]
-pub struct Multiset(HashMap<String, usize>);
+pub struct Multiset(OrdMap<String, usize>);
 
 impl Multiset {
     pub fn add(&mut self, names: impl IntoIterator<Item = String>) {

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use imbl::{HashMap, OrdMap, OrdSet};
+use imbl::{OrdMap, OrdSet};
 
 use crate::model::{Declaration, ObjectKind, Record, RecordId};
 
 /// Every active record, by row id and by name.
 #[derive(Clone, Default)]
 pub struct Records {
-    kinds: HashMap<RecordId, ObjectKind>,
+    kinds: OrdMap<i64, ObjectKind>,
     in_order: OrdMap<(ObjectKind, i64), Arc<Record>>,
-    by_name: HashMap<(ObjectKind, String), RecordId>,
+    by_name: OrdMap<(ObjectKind, String), RecordId>,
     /// Each client's display name and row id. Display names need not be unique.
     display_names: OrdSet<(String, i64)>,
 }
@@ -26,14 +26,15 @@ fn display_name(record: &Record) -> Option<(String, i64)> {
 impl Records {
     pub(super) fn insert(&mut self, record: Arc<Record>) {
         let (kind, name) = record.declared.declaration.key();
-        self.kinds.insert(record.id, kind);
+        self.kinds.insert(record.id.0, kind);
         self.by_name.insert((kind, name.to_owned()), record.id);
         self.display_names.extend(display_name(&record));
         self.in_order.insert((kind, record.id.0), record);
     }
 
     pub(super) fn remove(&mut self, id: RecordId) {
-        let Some(record) = self.kinds.remove(&id).and_then(|kind| self.in_order.remove(&(kind, id.0))) else {
+        let Some(record) = self.kinds.remove(&id.0).and_then(|kind| self.in_order.remove(&(kind, id.0)))
+        else {
             return;
         };
         let (kind, name) = record.declared.declaration.key();
@@ -48,7 +49,7 @@ impl Records {
     }
 
     pub fn by_id(&self, id: RecordId) -> Option<&Arc<Record>> {
-        self.get(*self.kinds.get(&id)?, id)
+        self.get(*self.kinds.get(&id.0)?, id)
     }
 
     pub fn len(&self) -> usize {

@@ -62,33 +62,55 @@ pub struct EntryReader<'t> {
 }
 
 impl EntryReader<'_> {
-    /// Returns the `earlier` entries of a file whose text is unchanged, if reading the file again would give the same.
-    pub fn reuse(&mut self, earlier: FileEntries, file: &SourceFile) -> Option<FileEntries> {
-        let old_file = &earlier.file;
-        // A team's folder has another canonical path in each checkout. That matters only to its secret files.
-        let is_same_team = if earlier.has_secret_files() {
-            old_file.team == file.team
-        } else {
-            old_file.team_name() == file.team_name()
+    /// The entries of a file. `earlier` are those of the last load, if the file's text is unchanged. `documents` is
+    /// called only if they cannot be reused.
+    pub fn entries_of(
+        &mut self,
+        file: &Arc<SourceFile>,
+        earlier: Option<FileEntries>,
+        documents: impl FnOnce() -> Vec<Node>,
+    ) -> FileEntries {
+        let Some(earlier) = earlier.filter(|earlier| self.has_same_place_and_secrets(earlier, file)) else {
+            return self.read(file, &documents());
         };
-        let is_same_file = is_same_team && old_file.relative_path == file.relative_path;
-        if !is_same_file || earlier.platform_digest != self.platform_digest {
-            return None;
-        }
-        for (path, stamp) in &earlier.secret_files {
-            self.inputs.track(path);
-            if stamp.is_none() || self.inputs.reliable_stamp(path) != *stamp {
-                return None;
-            }
+        earlier.file.reset_line_quote_allowance();
+        if earlier.platform_digest == self.platform_digest {
+            self.vars.mark_as_used(&earlier.used_vars);
+            return earlier;
         }
 
-        old_file.reset_line_quote_allowance();
-        self.vars.mark_as_used(&earlier.used_vars);
-        Some(earlier)
+        let mut entries = self.read(&earlier.file, &documents());
+        // Without templates, only its default scopes can change a client. An unchanged one stays the same `Arc`, so
+        // that its secrets are not resolved again.
+        if entries.used_vars.is_empty() && entries.clients.len() == earlier.clients.len() {
+            for (new, old) in entries.clients.iter_mut().zip(earlier.clients) {
+                if new.value.client == old.value.client {
+                    *new = old;
+                }
+            }
+        }
+        entries
+    }
+
+    /// Whether the file has the same name and team as `earlier`, and the secret files that it names are unchanged.
+    fn has_same_place_and_secrets(&mut self, earlier: &FileEntries, file: &SourceFile) -> bool {
+        // A team's folder has another canonical path in each checkout. That matters only to its secret files.
+        let is_same_team = if earlier.has_secret_files() {
+            earlier.file.team == file.team
+        } else {
+            earlier.file.team_name() == file.team_name()
+        };
+        if !is_same_team || earlier.file.relative_path != file.relative_path {
+            return false;
+        }
+        earlier.secret_files.iter().all(|(path, stamp)| {
+            self.inputs.track(path);
+            stamp.is_some() && self.inputs.reliable_stamp(path) == *stamp
+        })
     }
 
     /// Reads each item on its own, so that one invalid item does not hide the errors of the next.
-    pub fn read(&mut self, file: &Arc<SourceFile>, documents: &[Node]) -> FileEntries {
+    fn read(&mut self, file: &Arc<SourceFile>, documents: &[Node]) -> FileEntries {
         let mut entries = FileEntries {
             file: file.clone(),
             clients: Vec::new(),

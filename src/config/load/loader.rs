@@ -163,10 +163,9 @@ impl ConfigLoader {
         let mut all_entries = Vec::with_capacity(files.len());
         for (discovered, file) in files {
             let Some(cached) = self.cache.get_mut(discovered) else { continue };
-            let entries = match cached.entries.take().and_then(|earlier| reader.reuse(earlier, file)) {
-                Some(entries) => entries,
-                None => reader.read(file, &cached.take_whole_documents(discovered.format, limits)),
-            };
+            let earlier = cached.entries.take();
+            let entries =
+                reader.entries_of(file, earlier, || cached.take_whole_documents(discovered.format, limits));
             all_entries.push((discovered, entries));
         }
         drop(reader);

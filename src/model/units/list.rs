@@ -1,6 +1,6 @@
 //! Lists and sets that a config file may also write as a single value.
 
-use std::{borrow::Cow, collections::BTreeSet, fmt, marker::PhantomData, ops::Deref};
+use std::{borrow::Cow, collections::BTreeSet, fmt, marker::PhantomData, ops::Deref, sync::Arc};
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{
@@ -81,9 +81,16 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for OneOrManyVisitor<T> {
 }
 
 /// A set of names, written as a list or as one space-separated string. Order and duplicates do not matter.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, JsonSchema)]
 #[schemars(with = "OneOrMany<String>", inline)]
-pub struct WordSet(BTreeSet<String>);
+pub struct WordSet(Arc<BTreeSet<String>>);
+
+impl WordSet {
+    /// Whether a clone of this set exists. Clones share their memory.
+    pub(in crate::model) fn has_clones(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
+    }
+}
 
 impl Deref for WordSet {
     type Target = BTreeSet<String>;
@@ -95,7 +102,7 @@ impl Deref for WordSet {
 
 impl<S: Into<String>> FromIterator<S> for WordSet {
     fn from_iter<I: IntoIterator<Item = S>>(words: I) -> Self {
-        Self(words.into_iter().map(Into::into).collect())
+        Self(Arc::new(words.into_iter().map(Into::into).collect()))
     }
 }
 

@@ -54,8 +54,9 @@ fn a_client_that_the_platform_now_forbids_is_disabled_and_its_teams_other_client
     ] {
         env.write("config/new.yaml", forbidding);
         let status = await_held_back(&server, &["a"]);
-        let planned = change(&status["history"][0]["plan"], "a1");
-        assert_eq!(planned["action"], "disable");
+        let changes = items(&status["history"][0]["plan"]["changes"]);
+        let planned = changes.iter().find(|change| change["action"] == "disable").unwrap();
+        assert_eq!(planned["name"], "a1");
         assert_has(text(&planned["reason"]), &[reason]);
         assert_eq!(scopes_of(&server, "a1"), "invalid_client");
         assert_eq!(Api::bearer(&server, &token).send("GET", "/userinfo", "").status, 401);

@@ -35,7 +35,7 @@ fn moving_lines_rewrites_no_client_and_every_process_knows_the_new_lines() {
     assert_has(&env.run("clients list --format json").success(), &["clients.yaml:4", "clients.yaml:7"]);
 
     // A write to the client's row for another reason does not bring its old line back.
-    env.run("disable client second").success();
+    env.run("clients disable second").success();
     eventually("the client was disabled", || server.credentials_grant("second", &[]).status == 401);
     assert_eq!(origin_of(&server, "second"), "clients.yaml:7");
 
