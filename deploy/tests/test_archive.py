@@ -29,6 +29,12 @@ plugins:
 """
 
 
+def commit_all(repository: Path) -> None:
+    author = ["-c", "user.name=Test", "-c", "user.email=test@example.com", "-c", "commit.gpgSign=false"]
+    run("git", "add", "--all", cwd=repository)
+    run("git", *author, "commit", "--quiet", "--message", "Change", cwd=repository)
+
+
 class Archive(unittest.TestCase):
     @classmethod
     def setUpClass(cls) -> None:
@@ -68,23 +74,27 @@ class Archive(unittest.TestCase):
         repository = runner / "repository"
         example = DEPLOY.parent / "examples/gitops"
         shutil.copytree(example, repository)
-        shutil.copytree(example, repository / ".before")
+        run("git", "init", "--quiet", cwd=repository)
+        commit_all(repository)
         (repository / "base/workloads.yaml").write_text(WORKLOADS)
+        commit_all(repository)
         variables = {
             "URL": self.archive.as_uri(),
             "SHA256": Path(f"{self.archive}.sha256").read_text().split()[0],
-            "ENVIRONMENT": "production",
+            "ENVIRONMENTS": "production",
             "RUNNER_TEMP": str(runner),
             "GITHUB_PATH": str(runner / "path"),
             "GITHUB_STEP_SUMMARY": str(runner / "summary"),
         }
         workflow = yaml.safe_load((example / ".github/workflows/pull-request.yaml").read_text())
-        install, *review = [step["run"] for step in workflow["jobs"]["review"]["steps"] if "run" in step]
+        scripts = {
+            step.get("name"): step.get("run") for job in workflow["jobs"].values() for step in job["steps"]
+        }
 
-        run("bash", "-ec", install, cwd=repository, env=variables)
+        run("bash", "-ec", scripts["Install Grantry"], cwd=repository, env=variables)
         variables["PATH"] = (runner / "path").read_text().strip() + os.pathsep + os.environ["PATH"]
-        for script in review:
-            run("bash", "-ec", script, cwd=repository, env=variables)
+        for name in ("Check", "Test", "Plan"):
+            run("bash", "-ec", scripts[name], cwd=repository, env=variables)
         assert "workload" in (runner / "summary").read_text()
 
     def test_a_server_without_its_plugins_says_where_they_are(self) -> None:

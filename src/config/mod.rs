@@ -31,7 +31,9 @@ pub use entries::{
     TestEntry, TestRequest, TestUser, UserEntry,
 };
 pub use json_entry::{FieldProblem, JsonEntry, JsonSecret, check_fits_in_file};
-pub use load::{ConfigLoader, InputFiles, LoadOptions, SkippedFile, contains_config_files, git_commit};
+pub use load::{
+    ConfigAtRef, ConfigLoader, InputFiles, LoadOptions, SkippedFile, contains_config_files, git_commit,
+};
 pub use schema::json_schema;
 pub use secret::{Secret, SecretError, SecretValue};
 pub use settings::{

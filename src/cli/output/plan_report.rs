@@ -17,6 +17,8 @@ use crate::{
 };
 
 const HELD_BACK_EXPLANATION: &str = "These teams have errors, and keep their last good objects:";
+/// The most errors of one team that Markdown lists. A comment's size is limited, and the changes must fit in too.
+const MAX_ERRORS_IN_MARKDOWN: usize = 5;
 
 /// The choices of `--format` for `plan` and `apply`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -97,8 +99,12 @@ impl PlanReport {
         }
         for (team, errors) in self.held_back.iter() {
             print_line(format_args!("- {}", markdown_code_span(&team.to_string_lossy())))?;
-            for error in errors.clone().sorted().iter() {
+            for error in errors.clone().sorted().iter().take(MAX_ERRORS_IN_MARKDOWN) {
                 print_line(format_args!("  - {}", markdown_code_span(&error.headline())))?;
+            }
+            if errors.len() > MAX_ERRORS_IN_MARKDOWN {
+                let more = errors.len() - MAX_ERRORS_IN_MARKDOWN;
+                print_line(format_args!("  - and {more} more, which `grantry check` lists"))?;
             }
         }
         for (title, changes) in self.sections() {

@@ -26,7 +26,7 @@ use std::{
 };
 
 use cache::CachedFile;
-pub use checkout::git_commit;
+pub use checkout::{ConfigAtRef, git_commit};
 use discover::UnusablePath;
 pub use discover::{DiscoveredFile, FileListing, SkippedFile, contains_config_files};
 pub use inputs::InputFiles;

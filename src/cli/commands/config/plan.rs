@@ -1,5 +1,5 @@
-//! `grantry plan`: shows what applying the config would change, compared with the database or with another
-//! config.
+//! `grantry plan`: shows what applying the config would change, compared with the database, with another
+//! config, or with a Git ref.
 
 use std::{collections::HashSet, path::PathBuf, process::ExitCode};
 
@@ -15,7 +15,7 @@ use crate::{
             plan_report::{PlanFormat, PlanReport},
         },
     },
-    config::{ConfigTree, Diagnostic, ServerSettings},
+    config::{ConfigAtRef, ConfigTree, Diagnostic, LoadOptions, ServerSettings},
     crypto::Vault,
     oauth::Services,
     policy::Severity,
@@ -41,6 +41,9 @@ pub struct PlanArguments {
     /// read several as one config
     #[arg(long, value_name = "PATH", conflicts_with_all = ["data_dir", "database"])]
     against: Vec<PathBuf>,
+    /// Compare with the config as it is at this branch, tag or commit of its Git checkout; needs no secrets
+    #[arg(long, value_name = "REF", conflicts_with_all = ["against", "data_dir", "database"])]
+    against_ref: Option<String>,
     /// Exit with status 3 if there are changes
     #[arg(long)]
     exit_code: bool,
@@ -53,11 +56,17 @@ pub async fn run(arguments: PlanArguments) -> CommandResult {
     let mut options = arguments.storage.into_load_options();
     let (mut tree, settings) = require_valid_platform(ConfigTree::load(&options))?;
     tree.warn_of_expiring_secrets(Clock::system().now());
-    let (plan, mut report) = if arguments.against.is_empty() {
+    let (plan, mut report) = if let Some(git_ref) = &arguments.against_ref {
+        plan_against_ref(&mut tree, &settings, &options, git_ref)?
+    } else if arguments.against.is_empty() {
         plan_against_database(&mut tree, settings).await?
     } else {
         options.roots = arguments.against;
-        plan_against_config(&mut tree, &settings, ConfigTree::load(&options))?
+        let base = ConfigTree::load(&options);
+        if !base.has_config_files() {
+            return Err(CliError::Config(base.diagnostics));
+        }
+        plan_against_config(&mut tree, &settings, base)?
     };
     tree.diagnostics.extend(plan.diagnostics.iter().cloned());
     if tree.diagnostics.has_platform_errors() {
@@ -137,15 +146,34 @@ pub async fn plan_with_impact(
     Ok((plan, PlanReport { changes, changed, revision, held_back, ..PlanReport::default() }))
 }
 
+/// Plans against the same `--config` paths as they are at `git_ref`.
+fn plan_against_ref(
+    tree: &mut ConfigTree,
+    settings: &ServerSettings,
+    options: &LoadOptions,
+    git_ref: &str,
+) -> Result<(Plan, PlanReport), CliError> {
+    let base = ConfigAtRef::read(&options.roots, git_ref).map_err(CliError::Other)?;
+    let (plan, mut report) = plan_against_config(tree, settings, base.load(options))?;
+
+    // Removed tests and plugins, and the errors of `base`, are located in its temporary files.
+    for change in &mut report.changes {
+        base.restore_paths(&mut change.origin);
+    }
+    let mut diagnostics: Vec<_> = tree.diagnostics.iter().chain(&base.warnings).cloned().collect();
+    for diagnostic in &mut diagnostics {
+        base.restore_paths(&mut diagnostic.message);
+    }
+    tree.diagnostics = diagnostics.into_iter().collect();
+    Ok((plan, report))
+}
+
 /// Plans against the config `base`, without a database and without looking up secrets.
 fn plan_against_config(
     tree: &mut ConfigTree,
     settings: &ServerSettings,
     mut base: ConfigTree,
 ) -> Result<(Plan, PlanReport), CliError> {
-    if !base.has_config_files() {
-        return Err(CliError::Config(base.diagnostics));
-    }
     // Errors in `base` are only a warning, because the change that fixes a broken config needs a review too.
     let base_diagnostics = std::mem::take(&mut base.diagnostics).sorted();
     if let Some(error) = base_diagnostics.iter().find(|diagnostic| diagnostic.severity == Severity::Error) {
@@ -189,7 +217,7 @@ fn removed_adopted_client_warnings(base: &ConfigTree, tree: &ConfigTree) -> Vec<
         let message = format!(
             "if client {id:?} was adopted within the undo window, it goes back to the API and keeps working"
         );
-        Diagnostic::without_location(message, "run `grantry plan` without --against to find out")
+        Diagnostic::without_location(message, "run `grantry plan` against the database to find out")
             .with_severity(Severity::Warning)
     };
     leaving.map(warning).collect()

@@ -1,10 +1,20 @@
-//! Finds the Git commit that a config folder is checked out at. It reads Git's files itself, and `uncommitted` checks
-//! whether the config files are those of that commit.
+//! The Git checkout that a config is in.
+//!
+//! This file finds the commit that is checked out, by reading Git's files itself, and `uncommitted` checks whether the
+//! config files are those of that commit. `config_at_ref` gives the config of another commit, which `commit_copy`
+//! writes out from the `repository`.
 
+mod commit_copy;
+mod config_at_ref;
+mod git_command;
+mod repository;
+mod tree_listing;
 mod uncommitted;
 
 use std::{fs, path::Path};
 
+pub use config_at_ref::ConfigAtRef;
+use git_command::worktree_of;
 use uncommitted::has_uncommitted_edits;
 
 use crate::config::{InputFiles, ServerSettings};
@@ -24,7 +34,7 @@ pub fn git_commit(settings: &ServerSettings, inputs: &mut InputFiles) -> Option<
 
 fn commit_of_checkout(root: &Path, inputs: &mut InputFiles) -> Option<String> {
     let root = root.canonicalize().ok()?;
-    let worktree = root.ancestors().find(|folder| folder.join(".git").exists())?;
+    let worktree = worktree_of(&root)?;
     let head = resolve_head(worktree, inputs);
     // git-sync names each worktree after its commit, and the repository itself may not be mounted here.
     let synced = worktree.file_name().and_then(|name| parse_commit_id(name.to_str()?));

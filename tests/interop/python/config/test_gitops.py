@@ -5,18 +5,13 @@ import os
 import shutil
 import subprocess
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 import requests
-import yaml
 
-from harness.server import BINARY, CHECKOUT, TIMEOUT, eventually, running
+from harness.github import EXAMPLE, run_step
+from harness.server import BINARY, TIMEOUT, eventually, running
 
-EXAMPLE = CHECKOUT / "examples/gitops"
-STEPS = yaml.safe_load((EXAMPLE / ".github/workflows/pull-request.yaml").read_text())["jobs"]["review"][
-    "steps"
-]
 SERVED = ["--config", "current/base", "--config", "current/production"]
 SECRETS = {"CORP_SECRET": "corp-secret", "GATEWAY_SECRET": "gateway-secret"}
 CLIENT, TEST = "base/teams/shop/stock.yaml", "base/teams/shop/stock-tests.yaml"
@@ -73,24 +68,14 @@ class Repository:
         self.git("add", "--all")
         self.git("commit", "--quiet", "--message", "Change")
 
-    def review(self, base="HEAD~"):
-        """Runs the workflow's review commands, without any secret."""
-        self.git("worktree", "add", "--quiet", "--detach", ".before", base)
+    def review(self):
+        """Runs the workflow's review commands on the last commit, without any secret."""
         summary = self.folder / "summary.md"
         summary.write_text("")
-        environment = {
-            "PATH": f"{Path(BINARY).parent}:{os.environ['PATH']}",
-            "ENVIRONMENT": "production",
-            "GITHUB_STEP_SUMMARY": str(summary),
-        }
-        scripts = {step.get("name"): step.get("run") for step in STEPS}
         check, _, test = (
-            subprocess.run(
-                ["sh", "-c", scripts[name]], cwd=self.path, env=environment, capture_output=True, text=True
-            )
-            for name in ("Check", "Plan", "Test")
+            run_step(job, name, self.path, self.folder, ENVIRONMENTS="production")
+            for job, name in [("check", "Check"), ("plan", "Plan"), ("check", "Test")]
         )
-        self.git("worktree", "remove", ".before")
         return Review(check, test, summary.read_text())
 
     def deliver(self):
@@ -160,8 +145,8 @@ def production(tmp_path, monkeypatch):
         yield Production(repository, server)
 
 
-def passed_review(repository, **base):
-    review = repository.review(**base)
+def passed_review(repository):
+    review = repository.review()
     assert review.check.returncode == 0, review.check
     assert review.test.returncode == 0, review.test
     return review.summary
