@@ -118,10 +118,10 @@ tests:
     interval: 1m
     input_series:
       - *up
-      - {series: 'grantry_config_state{job="grantry", instance="a", state="error"}', values: 1x70}
-      - {series: 'grantry_config_state{job="grantry", instance="a", state="waiting"}', values: 0x70}
-      - {series: 'grantry_config_state{job="grantry", instance="b", state="error"}', values: 0x70}
-      - {series: 'grantry_config_state{job="grantry", instance="b", state="waiting"}', values: 1x70}
+      - {series: 'grantry_platform_config_state{job="grantry", instance="a", state="error"}', values: 1x70}
+      - {series: 'grantry_platform_config_state{job="grantry", instance="a", state="waiting"}', values: 0x70}
+      - {series: 'grantry_platform_config_state{job="grantry", instance="b", state="error"}', values: 0x70}
+      - {series: 'grantry_platform_config_state{job="grantry", instance="b", state="waiting"}', values: 1x70}
       - {series: 'grantry_restart_pending{job="grantry", instance="a"}', values: 0x70}
       - {series: 'grantry_restart_pending{job="grantry", instance="b"}', values: 2x70}
       - {series: 'grantry_tls_certificate_ok{job="grantry", instance="a"}', values: 0x70}
@@ -140,6 +140,38 @@ tests:
           - {labels: '{alertname="GrantryRestartPending", instance="b"}', value: 1}
           - {labels: '{alertname="GrantryCertificateRefused", instance="a"}', value: 1}
           - {labels: '{alertname="GrantryRevisionsDiffer", namespace="ill"}', value: 1}
+
+  - name: two held-back teams on two replicas, of which one is mended, and then the platform's files break
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'grantry_config_state{job="grantry", instance="a", state="error"}', values: 1x70}
+      - {series: 'grantry_platform_config_state{job="grantry", instance="a", state="error"}', values: 0x30 1x39}
+      - {series: 'grantry_held_back_team_errors{job="grantry", instance="a", team="teams/shop"}', values: 2x70}
+      - {series: 'grantry_held_back_team_errors{job="grantry", instance="b", team="teams/shop"}', values: 2x70}
+      - {series: 'grantry_held_back_team_errors{job="grantry", instance="a", team="teams/billing"}', values: 1x15 stale}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m, exp_samples: []}
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="GrantryTeamHeldBack", team="teams/billing"}', value: 1}
+          - {labels: '{alertname="GrantryTeamHeldBack", team="teams/shop"}', value: 1}
+      - expr: *firing
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="GrantryConfigRefused", instance="a", state="error"}', value: 1}
+          - {labels: '{alertname="GrantryTeamHeldBack", team="teams/shop"}', value: 1}
+    alert_rule_test:
+      - alertname: GrantryTeamHeldBack
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: grantry, team: teams/shop, severity: warning}
+            exp_annotations:
+              summary: The folder teams/shop has errors, so that team's changes are not applied.
+              description: >-
+                Its last good objects are served, and it holds up no other team. The console's Overview, `held_back` at
+                /api/status and the log give each error's file and line. Mend or revert them.
 
   - name: secrets with 6 and 8 days left, and keys of 91 and 101 days
     interval: 1m

@@ -100,15 +100,25 @@ groups:
           description: Read its lines in the log. Revert its last change, or raise its `timeout` or `workers`.
 
       - alert: GrantryConfigRefused
-        expr: grantry_config_state{job="grantry", state="error"} == 1
+        expr: grantry_platform_config_state{job="grantry", state="error"} == 1
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} refused its files, and serves the last good revision."
           description: The log and /api/status give the file and line. Mend or revert it; until then no change arrives.
 
+      - alert: GrantryTeamHeldBack
+        expr: max by (namespace, job, team) (grantry_held_back_team_errors{job="grantry"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The folder {{ $labels.team }} has errors, so that team's changes are not applied."
+          description: >-
+            Its last good objects are served, and it holds up no other team. The console's Overview, `held_back` at
+            /api/status and the log give each error's file and line. Mend or revert them.
+
       - alert: GrantryConfigWaiting
-        expr: grantry_config_state{job="grantry", state="waiting"} == 1
+        expr: grantry_platform_config_state{job="grantry", state="waiting"} == 1
         for: 30m
         labels: {severity: warning}
         annotations:

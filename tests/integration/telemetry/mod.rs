@@ -3,6 +3,7 @@
 mod audit;
 mod causes;
 mod deciding_lines;
+mod held_back_metrics;
 mod metrics;
 mod otel_variables;
 mod stderr;

@@ -1,54 +1,18 @@
 // The first page of the console: the state of the config, the replicas, the plugins and the keys.
 import { get } from "../lib/api.js";
-import { card, columns, heading, note, table } from "../lib/blocks.js";
+import { card, columns, heading, table } from "../lib/blocks.js";
 import { chart } from "./chart.js";
+import { configBadge, configWarnings } from "./config-state.js";
 import { h, issuer, link } from "../lib/dom.js";
-import { badge, chips, code, origin, prose, time } from "../lib/format.js";
+import { badge, chips, code, origin, time } from "../lib/format.js";
 import { history, revisionName } from "./history.js";
 
 /** @import { Cells, Schemas } from "../../types.js" */
 
-/** @typedef {{ file?: string, line?: number, column?: number, message: string, remedy?: string, source?: string }} Diagnostic */
-
-/** @param {Diagnostic} diagnostic */
-function configError({ file, line, column, message, remedy, source }) {
-  return h(
-    "div.diagnostic",
-    h("p", file && [code([file, line, column].filter(Boolean).join(":")), " "], h("strong", message)),
-    source && h("pre", h("span.soft", `${line} │ `), source),
-    remedy && note(prose(remedy)),
-  );
-}
-
-/**
- * The config errors, waiting revisions and pending restarts of the live replicas.
- * @param {Schemas["ReplicaState"][]} replicas
- */
-function replicaWarnings(replicas) {
-  const running = replicas.filter((replica) => replica.live);
-  const broken = running.filter((replica) => replica.errors.length > 0);
-  const waiting = running.filter((replica) => replica.waits_because);
-  const restarting = running.filter((replica) => replica.restart.length > 0);
-  // The errors are stored as JSON, in the shape of `grantry check --format json`. Replicas report the same ones.
-  const allErrors = /** @type {Diagnostic[]} */ (broken.flatMap((replica) => replica.errors));
-  const errors = new Map(allErrors.map((error) => [JSON.stringify(error), error]));
-  return [
-    broken.length > 0 &&
-      h(
-        "section.card.alarm",
-        h("h2", "The config is not applied"),
-        note(`The last good revision is served. The files are refused on ${broken.map((replica) => replica.name).join(", ")}.`),
-        [...errors.values()].map(configError),
-      ),
-    waiting.map((replica) => h("p.hint", `The files of ${replica.name} wait: ${replica.waits_because}.`)),
-    restarting.map((replica) => h("p.hint", `${replica.name} awaits a restart for `, chips(replica.restart))),
-  ];
-}
-
 /** @type {Cells<Schemas["ReplicaState"]>} */
 const REPLICAS = {
   Replica: (replica) => [replica.name, replica.answering && h("span.soft", " (this one)")],
-  Config: (replica) => (replica.live ? badge(replica.config) : badge(replica.stopped ? "shut down" : "silent")),
+  Config: (replica) => (replica.live ? configBadge(replica) : badge(replica.stopped ? "shut down" : "silent")),
   Serves: (replica) => revisionName(replica.serves),
   Version: (replica) => replica.version,
   Started: (replica) => time(replica.started_at),
@@ -99,10 +63,11 @@ export async function overview() {
   const [status, activity, keys] = await Promise.all([get("/api/status"), get("/api/activity"), get("/api/keys")]);
   const lead = status.revision ? [issuer, " serves revision ", revisionName(status.revision)] : issuer;
   const expiring = card("Secrets about to expire", table(SECRETS, status.expiring_secrets, "None expires within 14 days."));
+  const answering = status.replicas.find((replica) => replica.answering);
   const isUrgent = status.expiring_secrets.length > 0;
   return [
-    heading("Overview", { lead, state: badge(`config ${status.config}`, { ok: "good", waiting: "warn", error: "bad" }[status.config]) }),
-    replicaWarnings(status.replicas),
+    heading("Overview", { lead, state: answering && configBadge(answering, "config ") }),
+    configWarnings(status.replicas),
     columns(chart("Tokens issued", activity, "tokens"), chart("Refusals", activity, "refusals")),
     isUrgent && expiring,
     history(status.history),
