@@ -15,6 +15,7 @@ install_debian_packages() {
     local missing=()
     /usr/bin/python3 -c 'import yaml' 2> /dev/null || missing+=(python3-yaml)
     has curl || missing+=(curl)
+    has git || missing+=(git)
     has openssl || missing+=(openssl)
     has systemd-analyze || missing+=(systemd)
     # The unit's ExecReload.
