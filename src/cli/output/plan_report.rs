@@ -104,7 +104,7 @@ impl PlanReport {
             }
             if errors.len() > MAX_ERRORS_IN_MARKDOWN {
                 let more = errors.len() - MAX_ERRORS_IN_MARKDOWN;
-                print_line(format_args!("  - and {more} more, which `grantry check` lists"))?;
+                print_line(format_args!("  - and {more} more, which `--format text` prints"))?;
             }
         }
         for (title, changes) in self.sections() {

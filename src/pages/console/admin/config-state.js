@@ -87,7 +87,7 @@ function heldBackTeam(team, running) {
     h("h3", code(team), h("span.soft", ` has ${counted(total, "error")}`)),
     holding.length < running.length && note(`It is held back only on ${namesOf(holding)}.`),
     errors,
-    total > errors.length && note(`These are the first ${errors.length}. `, code("grantry check"), " and the log list them all."),
+    total > errors.length && note(`These are the first ${errors.length}. The server's log has them all.`),
   );
 }
 
@@ -98,9 +98,9 @@ function heldBackTeams(running) {
   // A replica that refuses its files goes on reporting the teams of the last files that it accepted.
   const effectOnOthers = running.every(refusesFiles)
     ? "These errors are from the last files that were accepted."
-    : "It does not hold up the platform or other teams.";
+    : "A held-back team does not hold up the platform or other teams.";
   return h(
-    "section.card.caution",
+    "section.card.held-back",
     h("h2", `${counted(teams.length, "team")} ${teams.length === 1 ? "is" : "are"} held back`),
     note(
       "No change in a team's folder is applied while the folder has errors. The team's last good objects, if it has any, ",

@@ -35,7 +35,7 @@ test("the overview names each held-back team with its errors, and tells that apa
   await write(`teams/${MARKUP}/clients.yaml`, 'clients: [{client_id: odd, "<img src=y>": 1}]');
   const heldBack = await overviewWith(/2 teams are held back.*has 1 error.*has 7 errors/s);
   assert.match(heldBack, /^Overview\s+2 teams held back/);
-  assert.match(heldBack, /It does not hold up the platform or other teams/);
+  assert.match(heldBack, /does not hold up the platform or other teams/);
   assert.match(heldBack, /teams\/shop has 7 errors.*clients.yaml:2:.*did you mean.*These are the first 5/s);
   assert.ok(heldBack.includes(`teams/${MARKUP} has 1 error`));
   assert.doesNotMatch(heldBack, /The config is not applied|files are refused/);
