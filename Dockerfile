@@ -7,10 +7,11 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry --mount=type=cache,targe
 
 # Not `scratch`: plugins are loaded by the C library's dynamic linker.
 FROM debian:bookworm-slim
-# tini reaps what a killed plugin worker leaves behind. Debian drops old versions, so none is pinned.
+# tini reaps what a killed plugin worker leaves behind. git, gpg and ssh are for `--git` and its signatures.
+# Debian drops old versions, so none is pinned.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends ca-certificates tini \
+    && apt-get install -y --no-install-recommends ca-certificates git gpg openssh-client tini \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --no-log-init --uid 65532 --user-group --home-dir /var/lib/grantry --shell /usr/sbin/nologin grantry \
     && install -d -o grantry -g grantry -m 700 /var/lib/grantry \

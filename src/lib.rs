@@ -47,6 +47,8 @@ mod policy;
 
 mod fetch;
 
+mod git;
+
 mod crypto;
 
 mod telemetry;

@@ -9,6 +9,7 @@ from support import run
 
 HOST = "id.example.com"
 METRICS_TOKEN = "m" * 32
+WEBHOOK_SECRET = "w" * 32
 CLIENTS = "clients: [{client_id: demo, secret: {generate: true}, grant_types: [client_credentials]}]\n"
 EXISTING_CONFIG = {
     "server": "server: {tokens: {access_lifetime: {template: '${lifetime}'}}}\nvars: {lifetime: 1h}\n",
@@ -57,6 +58,14 @@ class Pod:
             request = f"req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN={HOST}"
             key = run("openssl", *request.split(), "-keyout", "-", "-out", self.certificate)
             return {"tls.key": key, "tls.crt": self.certificate.read_text()}
+        if name == "git":
+            signers = self.root / "signers"
+            return {
+                "username": "deploy",
+                "password": "a $token\n",
+                "signers": signers.read_text() if signers.exists() else "",
+                "webhook-secret": WEBHOOK_SECRET,
+            }
         keys = {key: base64.b64encode(os.urandom(32)).decode() for key in ["master-key", "old"]}
         # `check` opens no database.
         return {

@@ -5,7 +5,7 @@ import re
 import ssl
 
 import yaml
-from pod import CLIENTS, HOST, METRICS_TOKEN, Pod
+from pod import CLIENTS, HOST, METRICS_TOKEN, WEBHOOK_SECRET, Pod
 
 from support import DEPLOY, GRANTRY, TemporaryFolderTest, attempt, fetch, run, serving
 
@@ -40,6 +40,7 @@ EVERYTHING = MINIMAL | {
     "nodeSelector": {"pool": "identity"},
     "podLabels": {"team": "identity"},
 }
+FROM_GIT = MINIMAL | {"config": {}}
 BACKEND_PROTOCOL = "nginx.ingress.kubernetes.io/backend-protocol"
 
 
@@ -142,6 +143,48 @@ class Chart(TemporaryFolderTest):
         assert refused.returncode == 1, refused.stdout
         assert "grantry.admin" in refused.stderr, refused.stderr
 
+    def test_a_pod_follows_the_signed_commits_of_a_git_repository(self) -> None:
+        repository, key = self.folder / "repository", self.folder / "key"
+        (repository / "config").mkdir(parents=True)
+        (repository / "config/clients.yaml").write_text(CLIENTS)
+        run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key)
+        (self.folder / "signers").write_text("alice@example.com " + key.with_suffix(".pub").read_text())
+        run("git", "init", "--initial-branch", "live", cwd=repository)
+        run("git", "add", ".", cwd=repository)
+        settings = ["user.name=Alice", "user.email=a@example.com", "gpg.format=ssh", f"user.signingKey={key}"]
+        for setting in settings:
+            run("git", "config", *setting.split("="), cwd=repository)
+        run("git", "commit", "--gpg-sign", "--message", "first", cwd=repository)
+
+        git = {"url": "repository", "ref": "live", "signers": {"secret": "git"}, "webhook": {"secret": "git"}}
+        objects = self.render(FROM_GIT | {"git": git})
+        assert set(objects) == {"Deployment", "PersistentVolumeClaim", "Service"}
+        pod = Pod(objects, self.folder)
+        with serving(GRANTRY, *pod.arguments, cwd=self.folder, env=pod.env) as origin:
+            self.probe(pod, origin)
+            fetch(origin + "/webhooks/git", form="{}", headers={"X-Gitlab-Token": WEBHOOK_SECRET})
+            assert "demo" in run(GRANTRY, "clients", "list", env=pod.env)
+
+        run("git", "commit", "--amend", "--no-gpg-sign", "--no-edit", cwd=repository)
+        assert "is not signed" in attempt(GRANTRY, "apply", cwd=self.folder, env=pod.env).stderr
+
+    def test_git_gets_the_credentials_for_the_repositorys_host_alone(self) -> None:
+        git = {"url": "https://git.example.com/identity.git", "credentials": {"secret": "git"}}
+        env = Pod(self.render(FROM_GIT | {"git": git}), self.folder).env
+        env |= {"GIT_TERMINAL_PROMPT": "0", "GIT_CONFIG_GLOBAL": "/dev/null"}
+        answer = run("git", "credential", "fill", env=env, stdin=f"url={git['url']}\n")
+        assert "username=deploy\npassword=a $token\n" in answer
+        assert attempt("git", "credential", "fill", env=env, stdin="url=https://example.org/\n").returncode != 0
+
+    def test_ssh_uses_the_secrets_key_and_known_hosts(self) -> None:
+        git = {"url": "git@git.example.com:identity.git", "ssh": {"secret": "git"}}
+        pod = Pod(self.render(FROM_GIT | {"git": git}), self.folder)
+        # With -G, ssh prints its settings and does not connect.
+        settings = run(*pod.env["GIT_SSH_COMMAND"].split(), "-G", "git.example.com")
+        assert f"identityfile {self.folder}/run/grantry/git-ssh/identity" in settings
+        assert f"userknownhostsfile {self.folder}/run/grantry/git-ssh/known_hosts" in settings
+        assert (self.folder / "run/grantry/git-ssh").is_dir()
+
     def test_the_alerts_watch_this_release_alone(self) -> None:
         rules = self.render(EVERYTHING)["PrometheusRule"]["spec"]
         for rule in rules["groups"][0]["rules"]:
@@ -160,6 +203,12 @@ class Chart(TemporaryFolderTest):
             ({"issuer": HOST}, "issuer"),
             ({"config": {}}, "either config.files or"),
             ({"config": MINIMAL["config"] | {"existingConfigMap": "existing"}}, "either config.files or"),
+            ({"git": {"url": "https://example.com/a.git"}}, "either config.files or"),
+            ({"git": {"signers": {"secret": "git"}}}, "need git.url"),
+            (FROM_GIT | {"git": {"url": "https://token@example.com/a.git"}}, "has a credential"),
+            (FROM_GIT | {"git": {"url": "git@example.com:a.git"}}, "needs git.ssh.secret"),
+            (FROM_GIT | {"git": {"url": "a.git", "credentials": {"secret": "git"}}}, "needs an https:// URL"),
+            ({"git": {"url": "a.git"}, "config": {"roots": ["a", "../b"]}}, "inside the repository"),
             ({"replicas": 2}, "needs PostgreSQL"),
             ({"postgres": {"secret": "own"}}, "needs masterKey.secret"),
             ({"config": MINIMAL["config"] | {"roots": ["a:b"]}}, "has a colon"),

@@ -9,7 +9,7 @@ use super::{
     inventory::{self, ExpiringSecret},
 };
 use crate::{
-    model::{ConfigState, HeldBackTeam, Replica, Timestamp, WordSet},
+    model::{ConfigState, GitStatus, HeldBackTeam, Replica, Timestamp, WordSet},
     plugin::PluginHealth,
     reconcile::LiveEngine,
     store::AppliedRevision,
@@ -30,6 +30,8 @@ pub struct StatusOverview {
     errors: Vec<Value>,
     /// The teams that the replica that answers holds back, because their folders have errors.
     held_back: Vec<HeldBackTeam>,
+    /// How the replica that answers is following its Git repository. Null unless it runs with `--git`.
+    git: Option<GitStatus>,
     /// The keys of `server` whose new values wait for a restart of the replica that answers.
     restart: Vec<String>,
     /// The applied revisions, newest first. A change to `server` or `plugins` alone appears as another entry
@@ -111,6 +113,7 @@ pub async fn overview(live: &LiveEngine) -> AdminResult<StatusOverview> {
         config: status.config,
         errors: own_report.errors,
         held_back: own_report.held_back,
+        git: own_report.git,
         restart: status.restart,
         replicas,
         plugins,

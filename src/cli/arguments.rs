@@ -4,8 +4,14 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::output::{CliError, OutputFormat, print_stderr};
-use crate::config::{ConfigTree, LoadOptions, ServerFlags, ServerSettings};
+use super::{
+    git_source::{GitArguments, check_out_bookmark, keep_until_exit, nothing_fetched},
+    output::{CliError, OutputFormat, print_stderr},
+};
+use crate::{
+    config::{ConfigTree, LoadOptions, ServerFlags, ServerSettings},
+    git::Bookmark,
+};
 
 /// The config's path if neither `--config` nor `GRANTRY_CONFIG` gives one.
 pub const DEFAULT_CONFIG: &str = "config";
@@ -38,6 +44,8 @@ pub struct StorageArguments {
     /// The database, as a postgres:// or sqlite:// URL [default: SQLite in the data folder]
     #[arg(long, value_name = "URL")]
     database: Option<String>,
+    #[command(flatten)]
+    pub git: GitArguments,
 }
 
 /// The flag of a command that can print text or JSON.
@@ -49,11 +57,37 @@ pub struct FormatArguments {
 }
 
 impl StorageArguments {
-    pub fn into_load_options(self) -> LoadOptions {
+    /// The flags as they were given. With `--git`, the paths are still relative to the repository.
+    pub fn load_options_as_given(&self) -> LoadOptions {
+        let Self { config, data_dir, database, .. } = self.clone();
         LoadOptions {
-            roots: self.config.roots,
-            flags: ServerFlags { data_dir: self.data_dir, database: self.database, ..ServerFlags::default() },
+            roots: config.roots,
+            flags: ServerFlags { data_dir, database, ..ServerFlags::default() },
         }
+    }
+
+    /// Where to read the files that the server would apply next. With `--git`, they are those of the commit that it has
+    /// loaded last. If there is none, this prints why, and the options name no files.
+    pub fn into_load_options(self) -> LoadOptions {
+        self.load_options_at(Bookmark::Loaded).unwrap_or_else(|error| {
+            error.report(OutputFormat::Text);
+            let mut options = self.load_options_as_given();
+            options.roots =
+                options.roots.iter().map(|root| format!("HEAD:{}", root.display()).into()).collect();
+            options
+        })
+    }
+
+    /// Where to read the files. With `--git`, it checks out a commit that a server has noted, and uses no network.
+    pub fn load_options_at(&self, bookmark: Bookmark) -> Result<LoadOptions, CliError> {
+        let mut options = self.load_options_as_given();
+        if let Some(mut checkout) = self.git.open(&mut options)? {
+            if !check_out_bookmark(&mut checkout, bookmark)? {
+                return Err(CliError::Other(nothing_fetched(&checkout)));
+            }
+            keep_until_exit(checkout);
+        }
+        Ok(options)
     }
 
     /// Loads only `server`, for a command that just needs the database. Errors elsewhere in the config are
@@ -81,7 +115,16 @@ impl StorageArguments {
         self,
         salvage: fn(&ConfigTree, &ServerFlags) -> Option<ServerSettings>,
     ) -> Result<ServerSettings, CliError> {
-        let options = self.into_load_options();
+        let mut options = self.load_options_as_given();
+        if let Some(mut checkout) = self.git.open(&mut options)? {
+            if !check_out_bookmark(&mut checkout, Bookmark::Served)? {
+                print_stderr(
+                    "warning: no commit has been fetched; only the flags and variables locate the database",
+                );
+                return Ok(ServerSettings::without_files(&options.flags).map_err(|diagnostic| *diagnostic)?);
+            }
+            keep_until_exit(checkout);
+        }
         // Only the default path may be missing. The flags and the defaults then locate the database.
         if options.roots == [PathBuf::from(DEFAULT_CONFIG)] && !options.roots[0].exists() {
             return Ok(ServerSettings::without_files(&options.flags).map_err(|diagnostic| *diagnostic)?);

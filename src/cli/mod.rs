@@ -1,11 +1,13 @@
 //! The command line. Results go to standard output, and logs go to standard error.
 //!
 //! `commands` has one file for each command, and `output` prints their results. `arguments` has the flags
-//! that several commands share, and `database` opens the database that the config names.
+//! that several commands share, `git_source` those for a Git repository, and `database` opens the database that the
+//! config names.
 
 mod arguments;
 mod commands;
 mod database;
+mod git_source;
 mod output;
 
 use std::{process::ExitCode, time::Duration};

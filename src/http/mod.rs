@@ -2,7 +2,7 @@
 //!
 //! `server` accepts connections and passes each request to a route of the table in `routes`. The handlers are in
 //! `protocol` (OAuth endpoints for clients), `browser` (pages for users), `api` (Grantry's JSON APIs) and `compat`
-//! (other vendors' APIs). The other files of this folder are shared by all handlers.
+//! (other vendors' APIs). `webhook` is the handler for Git hosts. The other files are shared by all handlers.
 
 mod api;
 mod browser;
@@ -17,5 +17,6 @@ mod request;
 mod route;
 mod routes;
 mod server;
+mod webhook;
 
 pub use server::listener::{Listeners, Tls, serve};

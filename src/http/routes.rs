@@ -19,6 +19,7 @@ use super::{
     request::Request,
     route::{HandlerResult, Route},
     server::{ListenerRole, probes},
+    webhook,
 };
 use crate::{config::is_reserved_path, model::JsonObject, oauth::Engine};
 
@@ -34,7 +35,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         ibm::routes(),
         mitreid::routes(),
         api::routes(),
-        vec![openapi_route()],
+        vec![openapi_route(), webhook::route()],
     ];
     groups.into_iter().flatten().collect()
 });

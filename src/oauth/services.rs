@@ -61,6 +61,8 @@ pub struct Setup {
     pub initial_tokens: Arc<CredentialVerifier>,
     /// The fingerprint of `server.metrics.token`.
     pub metrics_token: Option<Digest>,
+    /// The value of `server.secrets.git_webhook`.
+    pub git_webhook_secret: Option<secrecy::SecretString>,
     /// The signing keys that the config provides.
     pub supplied_keys: Vec<Arc<SigningKey>>,
     /// Where the keys of the declared objects are in this process's files. `None` until those have been planned.

@@ -4,15 +4,17 @@ use serde_json::json;
 
 use super::{
     CandidateConfig, Plan, ReconcileError, RemovalPolicy, SettingsUpdate,
-    desired::secrets::generate_missing_secrets, review,
+    desired::secrets::generate_missing_secrets,
+    replicas::commit_order::{after_command_applied, after_replica_applied},
+    review,
 };
 use crate::{
     config::ConfigTree,
     keyring::rotation,
-    model::SigningAlgorithm,
+    model::{AppliedCommit, SigningAlgorithm},
     oauth::{Services, Setup},
     registry::Registry,
-    store::{ChangeSet, Provenance, RegistryWrite, StoreError},
+    store::{ChangeSet, Provenance, RegistryWrite, Store, StoreError},
     system::Priority,
     telemetry::{Actor, AuditEvent},
 };
@@ -80,10 +82,12 @@ impl CandidateConfig {
             revision = Some((plan.desired.revision.clone(), provenance));
         }
 
-        if plan.writes.is_empty() && revision.is_none() {
+        let applied = self.new_applied_commit(&services.store, replica, event.is_some()).await?;
+        let Plan { base, mut writes, steps, .. } = plan;
+        writes.extend(applied.map(RegistryWrite::SetAppliedCommit));
+        if writes.is_empty() && revision.is_none() {
             return Ok(true);
         }
-        let Plan { base, mut writes, steps, .. } = plan;
         // The steps of a large plan take much memory, which the commit needs.
         drop(steps);
         for write in &mut writes {
@@ -92,6 +96,27 @@ impl CandidateConfig {
             }
         }
         commit_changes(ChangeSet { base, writes, revision }, event, services).await
+    }
+
+    /// The applied commit to store with the candidate, or `None` if it stays the same. It is read after the registry,
+    /// so the transaction fails if another process has changed it since.
+    async fn new_applied_commit(
+        &self,
+        store: &Store,
+        replica: Option<&str>,
+        changes_anything: bool,
+    ) -> Result<Option<AppliedCommit>, StoreError> {
+        if self.source_commit.is_none() && (replica.is_some() || !changes_anything) {
+            return Ok(None);
+        }
+        let before = store.applied_commit().await?;
+        let after = match &self.source_commit {
+            Some(commit) if replica.is_some() => Some(after_replica_applied(commit, before.as_ref())),
+            commit => {
+                after_command_applied(commit.as_ref().map(|commit| commit.id.as_str()), before.as_ref())
+            }
+        };
+        Ok(after.filter(|after| Some(after) != before.as_ref()))
     }
 
     /// Records only `server` and `plugins`, under the revision that is served. A replica serves those two sections even

@@ -2,7 +2,7 @@
 //! `Setup` is the part that comes from this process's own files: the settings, the plugins and the theme.
 
 use std::sync::{
-    Arc,
+    Arc, OnceLock,
     atomic::{AtomicBool, Ordering},
 };
 
@@ -12,8 +12,9 @@ use tokio::sync::{Mutex, MutexGuard};
 
 use super::replicas::heartbeat::Heartbeat;
 use crate::{
+    git::GitFetcher,
     keyring::{BackendError, KeySet},
-    model::{ConfigState, Revision},
+    model::{ConfigState, GitState, Revision},
     oauth::{Engine, Services, Setup},
     registry::Registry,
     telemetry::METRICS,
@@ -24,6 +25,8 @@ use crate::{
 pub struct LiveEngine {
     engine: ArcSwap<Engine>,
     pub heartbeat: Heartbeat,
+    /// Set if the process follows a Git repository.
+    pub git_fetcher: OnceLock<Arc<GitFetcher>>,
     /// See [`Self::lock_writes`].
     write_lock: Mutex<()>,
     /// Held during a swap, so that an older engine never replaces a newer one.
@@ -42,6 +45,9 @@ pub struct ConfigStatus {
     /// The hash of the served revision.
     pub revision: Option<String>,
     pub config: ConfigState,
+    /// Whether new commits reach this process, if it follows a Git repository.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub git: Option<GitState>,
     /// How many teams are held back because their folders have errors.
     #[serde(skip_serializing_if = "is_zero")]
     pub held_back_teams: usize,
@@ -65,6 +71,7 @@ impl LiveEngine {
         let live = Self {
             engine: ArcSwap::from_pointee(engine),
             heartbeat,
+            git_fetcher: OnceLock::new(),
             write_lock: Mutex::default(),
             swap_lock: Mutex::default(),
             staged_setup: ArcSwapOption::empty(),
@@ -85,6 +92,7 @@ impl LiveEngine {
         ConfigStatus {
             config: report.config_state(revision.as_deref()),
             revision,
+            git: report.git.map(|git| git.state),
             held_back_teams: report.held_back.len(),
             restart: report.restart,
         }

@@ -12,7 +12,7 @@ issuer: ""
 # More than one needs `postgres`.
 replicas: 1
 
-# Give `files` or `existingConfigMap`. A change is reloaded and restarts no pod.
+# Give `files` or `existingConfigMap`, unless you set `git.url`. A change is reloaded and restarts no pod.
 config:
   # Each file's name and its text.
   files: {}
@@ -20,7 +20,30 @@ config:
   # The `key` and `path` of each file, where that ConfigMap holds a tree.
   items: []
   # The folders of it that the server and its commands read, such as [base, production]. Default: the whole.
+  # With `git.url`, they are folders of the repository, and the default is [config].
   roots: []
+
+# A Git repository that the servers fetch the config from.
+git:
+  # Without a credential, such as https://git.example.com/identity.git or ssh://git@git.example.com/identity.git.
+  url: ""
+  # A branch or a tag. Default: the remote's HEAD.
+  ref: ""
+  intervalSeconds: 30
+  # For HTTPS, a Secret with the keys `username` and `password`. The password may be a token.
+  credentials:
+    secret: ""
+  # For SSH, a Secret with the keys `identity`, which is the private key, and `known_hosts`.
+  ssh:
+    secret: ""
+  # A Secret that holds the keys that may sign commits. Without one, commits need no signature.
+  signers:
+    secret: ""
+    key: signers
+  # A Secret that holds the secret of the webhook at /webhooks/git. Without one, the webhook is closed.
+  webhook:
+    secret: ""
+    key: webhook-secret
 
 # A Secret that holds the postgres:// URL. Without one, state goes to SQLite.
 postgres:

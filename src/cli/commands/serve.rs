@@ -13,14 +13,16 @@ use crate::{
         CommandResult,
         arguments::{DEFAULT_CONFIG, StorageArguments},
         database::ConfiguredDatabase,
+        git_source::{exit_on_signal, parse_time},
         output::{CliError, print_line, shell::quote},
     },
     config::{ConfigLoader, ConfigTree, ListenAddress, LoadOptions},
+    git::LocalRepository,
     http::{self, Listeners, Tls},
     jobs,
     model::{AuthMethod, Issuer, grant_type},
     oauth::Engine,
-    reconcile::{self, Reloader, StartupOptions, load_when_settled},
+    reconcile::{self, GitStart, Reloader, StartupOptions, load_when_settled},
     store::DatabaseLocation,
     telemetry::{Actor, LogControl, stop_traces},
 };
@@ -33,6 +35,9 @@ const BACKLOG: u32 = 4096;
 pub struct ServeArguments {
     #[command(flatten)]
     storage: StorageArguments,
+    /// How long to wait between two fetches from the Git repository
+    #[arg(long, value_name = "TIME", env = "GRANTRY_GIT_INTERVAL", default_value = "30s", value_parser = parse_time)]
+    git_interval: Duration,
     /// The address and port to listen on [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
     listen: Option<ListenAddress>,
@@ -44,11 +49,27 @@ pub struct ServeArguments {
 pub async fn run(arguments: ServeArguments) -> CommandResult {
     // Handle SIGHUP first, because by default it ends the process.
     let hangup = listen_for(SignalKind::hangup())?;
-    let mut load_options = arguments.storage.into_load_options();
+    let mut load_options = arguments.storage.load_options_as_given();
     load_options.flags.listen = arguments.listen;
     load_options.flags.issuer = arguments.issuer;
-    let mut loader = ConfigLoader::new(load_options.clone());
-    let tree = load(&mut loader).await;
+    let mut files = load_options.clone();
+    let checkout = arguments.storage.git.open(&mut files)?;
+    let repository = checkout.as_ref().map(|checkout| checkout.repository().clone());
+    let early_exit = repository.clone().map(exit_on_signal).transpose()?;
+    let mut loader = ConfigLoader::new(files);
+    let (tree, git) = match checkout {
+        None => (load(&mut loader).await, None),
+        Some(checkout) => {
+            let start = GitStart {
+                checkout,
+                loader: &mut loader,
+                signers_file: arguments.storage.git.git_signers,
+                interval: arguments.git_interval,
+                find_database: |settings| Ok(ConfiguredDatabase::resolve(settings)?.location),
+            };
+            start.load().await.map(|(tree, follower)| (tree, Some(follower)))?
+        }
+    };
     let Some(settings) = tree.server.clone() else { return Err(CliError::Config(tree.diagnostics)) };
     let log = LogControl::install(settings.log);
     let database =
@@ -74,16 +95,27 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     // This replica's name, in the audit trail and for the other replicas.
     let name = format!("{}/{address}", rustix::system::uname().nodename().to_string_lossy());
     let services = database.open_and_migrate(&Actor::of_server(&name)).await?;
-    let start =
-        StartupOptions { loader, settings, issuer: issuer.clone(), services: services.clone(), log, name };
+    let start = StartupOptions {
+        loader,
+        git,
+        settings,
+        issuer: issuer.clone(),
+        services: services.clone(),
+        log,
+        name,
+    };
     let reloader = Reloader::start(tree, start).await?;
     let live = reloader.live.clone();
     let watching = reconcile::watch(reloader, hangup);
     let mut jobs = jobs::start(&live);
     let mut terminate = listen_for(SignalKind::terminate())?;
     let mut interrupt = listen_for(SignalKind::interrupt())?;
+    if let Some(task) = early_exit {
+        task.abort();
+    }
 
-    let example = example_curl_command(&live.engine(), &load_options).unwrap_or_default();
+    let example =
+        example_curl_command(&live.engine(), &load_options, repository.as_deref()).unwrap_or_default();
     let management_line = management
         .as_ref()
         .map(|(_, address)| format!("\nManagement API: {scheme}://{address}"))
@@ -105,6 +137,9 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     serving.await.map_err(|cause| CliError::Other(format!("the listener crashed: {cause}")))?;
 
     drop(watching);
+    if let Some(repository) = repository {
+        repository.stop_fetching();
+    }
     jobs.shutdown().await;
     live.heartbeat.update_report(|report| report.stopped = true);
     // Neither of these last writes matters enough to wait for an unreachable database.
@@ -152,7 +187,11 @@ fn bind(ListenAddress { address, .. }: ListenAddress) -> std::io::Result<TcpList
 
 /// A `curl` command that the operator can paste: a token request if a suitable client exists, or else a
 /// request for the discovery document. It contains no secret, and runs `secret show` to get one.
-fn example_curl_command(engine: &Engine, load_options: &LoadOptions) -> Option<String> {
+fn example_curl_command(
+    engine: &Engine,
+    load_options: &LoadOptions,
+    repository: Option<&LocalRepository>,
+) -> Option<String> {
     // The example uses HTTP Basic, and puts the client id into a shell command without quoting or encoding it.
     let usable = engine.registry.clients().filter(|client| {
         client.grant_types.contains(grant_type::CLIENT_CREDENTIALS)
@@ -170,6 +209,10 @@ fn example_curl_command(engine: &Engine, load_options: &LoadOptions) -> Option<S
     };
     let path = |path: &PathBuf| quote(&path.to_string_lossy());
     let mut show = format!("{} secret show client {id}", path(&std::env::args_os().next()?.into()));
+    // The URL is shown without its credential, which a command that does not fetch has no use for.
+    if let Some(repository) = repository {
+        show += &format!(" --git {}", quote(&repository.remote.url.to_string()));
+    }
     if load_options.roots != [PathBuf::from(DEFAULT_CONFIG)] {
         show.extend(load_options.roots.iter().map(|root| format!(" --config {}", path(root))));
     }

@@ -49,7 +49,8 @@ impl Default for ManagementSettings {
 pub fn is_reserved_path(path: &str) -> bool {
     // The first segment of each route in `http::routes`. A debug build does not start if one is missing.
     const ROUTES: &str = ".well-known account admin api assets authorize consent device device_authorization gateway healthz introspect \
-        jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo";
+        jwk jwks login logout metrics mga oauth oauth2 par plugins readyz register resource revoke token userinfo \
+        webhooks";
     path.split('/')
         .nth(1)
         .is_none_or(|first| first.is_empty() || ROUTES.split(' ').any(|route| route == first))

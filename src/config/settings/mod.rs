@@ -22,7 +22,7 @@ pub use listen::ListenAddress;
 use management::ManagementSettings;
 pub use management::{Compat, is_reserved_path};
 pub use operations::TlsSettings;
-use operations::{AuditSettings, DrainSettings, MetricsSettings, check_traces};
+use operations::{AuditSettings, DrainSettings, MetricsSettings, SharedSecrets, check_traces};
 pub use overrides::{ServerFlags, apply_overrides};
 use pages::PageSettings;
 pub use reconcile::{ReconcileMode, ReconcileSettings};
@@ -97,6 +97,8 @@ pub struct ServerSettings {
     pub team_networks: OneOrMany<Network>,
     /// The settings for applying changes in the config files.
     pub reconcile: ReconcileSettings,
+    /// The secrets that the server shares with other systems, such as a Git host.
+    pub secrets: SharedSecrets,
     /// The limits on the size, duration and rate of requests, and on config files, rules and plugin replies.
     pub limits: Limits,
 }
@@ -129,6 +131,7 @@ impl Default for ServerSettings {
             delegated: OneOrMany::default(),
             team_networks: OneOrMany::default(),
             reconcile: ReconcileSettings::default(),
+            secrets: SharedSecrets::default(),
             limits: Limits::default(),
         }
     }
@@ -210,6 +213,7 @@ impl ServerSettings {
             .chain(&mut self.master_key.0)
             .chain(&mut self.registration.initial_tokens.0)
             .chain(&mut self.metrics.token)
+            .chain(&mut self.secrets.git_webhook)
             .chain(self.keys.supplied.iter_mut().map(|key| &mut key.private_key));
         for secret in secrets {
             secret.resolve_path(folder);
@@ -228,6 +232,7 @@ impl ServerSettings {
         database
             .chain(self.master_key.iter().map(|secret| ("master_key", secret)))
             .chain(self.metrics.token.iter().map(|secret| ("metrics.token", secret)))
+            .chain(self.secrets.git_webhook.iter().map(|secret| ("secrets.git_webhook", secret)))
             .chain(self.keys.supplied.iter().map(|key| ("keys.supplied", &key.private_key)))
     }
 

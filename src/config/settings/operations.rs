@@ -1,4 +1,4 @@
-//! `server.tls`, `server.drain`, `server.metrics` and `server.audit`, and the checks of `server.traces`.
+//! `server.tls`, `server.drain`, `server.metrics`, `server.secrets` and `server.audit`, and the checks of `server.traces`.
 
 use std::path::PathBuf;
 
@@ -32,6 +32,14 @@ impl Default for DrainSettings {
     fn default() -> Self {
         Self { delay: Period::from_secs(0), timeout: Period::from_secs(10) }
     }
+}
+
+/// The secrets that the server shares with other systems.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SharedSecrets {
+    /// The secret of the webhook at `/webhooks/git`, which makes a server that runs with `--git` fetch at once. Default: none, and the webhook is closed.
+    pub git_webhook: Option<Secret>,
 }
 
 /// The access control for the `/metrics` endpoint.

@@ -47,6 +47,7 @@ pub fn apply_overrides(
             Some("database") => base.database = None,
             Some("master_key") => base.master_key.0.clear(),
             Some("metrics") => base.metrics.token = None,
+            Some("secrets") => base.secrets.git_webhook = None,
             _ => {}
         }
         // Only a list or a mapping is parsed here. Any other value stays text, so a secret such as `00123` is not

@@ -13,7 +13,10 @@ use crate::{
         request::Request,
         route::HandlerResult,
     },
-    model::{ConfigState, Credential, Digest, KeyState, ObjectKind, Replica, Timestamp, is_public_address},
+    model::{
+        ConfigState, Credential, Digest, GitState, GitStatus, KeyState, ObjectKind, Replica, Timestamp,
+        is_public_address,
+    },
     oauth::{Engine, ErrorCode, Parameters, Refusal, tokens::bearer},
     telemetry::METRICS,
 };
@@ -84,6 +87,9 @@ fn update_gauges(request: &Request, engine: &Engine, secret_expiries: &[Timestam
     METRICS.replace_gauge_values(|all| &all.build, [(env!("CARGO_PKG_VERSION"), 1)]);
     update_config_gauges(request.live().heartbeat.report(), status.revision.as_deref());
     METRICS.replace_gauge_values(|all| &all.revision, status.revision.map(|revision| (revision, 1)));
+    if let Some(git) = request.live().heartbeat.report().git {
+        update_git_gauges(&git);
+    }
     METRICS.set(|all| &all.restart_pending, status.restart.len());
     METRICS.set(|all| &all.connections, request.server_load().connections.count());
 
@@ -130,4 +136,16 @@ fn update_config_gauges(mut report: Replica, served: Option<&str>) {
 fn state_series(current: ConfigState) -> [(&'static str, i64); 3] {
     let states = [("ok", ConfigState::Ok), ("waiting", ConfigState::Waiting), ("error", ConfigState::Error)];
     states.map(|(name, state)| (name, i64::from(state == current)))
+}
+
+fn update_git_gauges(git: &GitStatus) {
+    let states =
+        [("ok", GitState::Ok), ("fetch_failed", GitState::FetchFailed), ("refused", GitState::Refused)];
+    METRICS.replace_gauge_values(
+        |all| &all.git_state,
+        states.map(|(name, state)| (name, i64::from(state == git.state))),
+    );
+    if let Some(time) = git.fetched_at {
+        METRICS.set(|all| &all.git_last_fetch, time.0);
+    }
 }

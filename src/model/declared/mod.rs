@@ -6,6 +6,7 @@
 pub(super) mod api;
 pub(super) mod credential;
 pub(super) mod declaration;
+pub(super) mod git;
 pub(super) mod held_back;
 pub(super) mod object;
 pub(super) mod record;

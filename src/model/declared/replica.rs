@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::model::{HeldBackTeam, Period, Timestamp};
+use crate::model::{GitStatus, HeldBackTeam, Period, Timestamp};
 
 /// The state of one server process, as of its last heartbeat.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
@@ -28,6 +28,9 @@ pub struct Replica {
     pub last_good: Option<String>,
     /// The Git commit of the replica's config files, if it is known.
     pub commit: Option<String>,
+    /// How the replica is following its Git repository. Null unless it runs with `--git`.
+    #[serde(default)]
+    pub git: Option<GitStatus>,
     /// Why the replica's files are not applied although they are valid.
     pub waits_because: Option<String>,
     /// The first errors in the replica's files, in the format of `grantry check --format json`.

@@ -1,4 +1,5 @@
 //! Accepting valid files: commit them if this replica may, and serve their `server` and `plugins` in either case.
+//! The exception is a Git commit that waits, of which nothing is served.
 
 use super::{Reloader, log::log_diagnostics, retry::RetryTrigger};
 use crate::{
@@ -65,22 +66,30 @@ impl Reloader {
 
             let pending = self.update_pending(&revision, of_earlier_files.take()).await?;
             let update = self.settings_update(candidate).await?;
-            let decision = decide(&read_snapshot(&live, &pending, &setup.settings.reconcile).await?);
+            let position = self.commit_position().await?;
+            let may_record_settings = self.may_record_settings(position.as_ref());
+            let decision =
+                decide(&read_snapshot(&live, &pending, position, &setup.settings.reconcile).await?);
+            let serves_setup =
+                decision == ApplyDecision::Apply || may_record_settings || !self.has_unserved_commit();
+            let setup = serves_setup.then_some(setup);
 
-            let staged_setup = live.stage_setup(&revision, &setup);
+            let staged_setup = setup.as_ref().map(|setup| live.stage_setup(&revision, setup));
             let is_committed = if decision == ApplyDecision::Apply {
                 if write_lock.is_none() {
                     write_lock = Some(live.lock_writes().await);
                 }
                 self.commit(candidate, plan, update, &pending).await?
-            } else {
+            } else if may_record_settings {
                 candidate.commit_settings(&registry, update, &services, &live.heartbeat.report().name).await?
+            } else {
+                true
             };
             if !is_committed {
                 continue;
             }
             drop(write_lock);
-            live.swap_from_store(Some(setup)).await?;
+            live.swap_from_store(setup).await?;
             drop(staged_setup);
 
             let expected =
@@ -91,7 +100,12 @@ impl Reloader {
                 commit: candidate.commit.clone(),
                 held_back: held_back.summaries(),
             };
-            self.written_settings = candidate.written_settings.clone();
+            if serves_setup {
+                self.written_settings = candidate.written_settings.clone();
+                if let Some(git) = self.git.as_mut().filter(|git| !git.serves_loaded_commit()) {
+                    git.set_loaded_commit_served();
+                }
+            }
             self.record_decision(decision, pending, &revision);
             return Ok(Acceptance { files, held_back, retry });
         }
@@ -180,7 +194,7 @@ impl Reloader {
         let is_served = self.live.engine().registry.revision.as_ref() == Some(revision);
         pending.was_served |= is_served || decision == ApplyDecision::Apply;
         let wait_reason = match decision {
-            ApplyDecision::Wait(reason) if !is_served => Some(reason),
+            ApplyDecision::Wait(reason) if !is_served || self.has_unserved_commit() => Some(reason),
             _ => None,
         };
         self.live.heartbeat.set_wait_reason(wait_reason);

@@ -36,6 +36,11 @@ pub struct SettledFiles {
 }
 
 impl SettledFiles {
+    /// Files that need no wait, such as those of a whole commit.
+    pub fn known_to_be_complete(inputs: InputFiles) -> Self {
+        Self { inputs, since: None, was_written_in_place: false, has_removed_file: false }
+    }
+
     /// Waits until the files of the last reload (`loaded`) and any new files have settled. Fails if a file
     /// stays open for writing. `inputs` is a scan that has just been made.
     pub async fn wait(
@@ -45,7 +50,7 @@ impl SettledFiles {
     ) -> Result<Self, Box<Diagnostic>> {
         let mut since = Instant::now();
         if inputs == *loaded {
-            return Ok(Self { inputs, since: None, was_written_in_place: false, has_removed_file: false });
+            return Ok(Self::known_to_be_complete(inputs));
         }
         loop {
             sleep(SCAN_INTERVAL).await;

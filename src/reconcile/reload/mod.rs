@@ -4,8 +4,10 @@
 //! `startup` makes the first load, and `watch` starts each later one. A reload waits until the files are completely
 //! written (`debounce`, with `file_events` and `open_files`), loads them, applies them if this replica may (`accept`),
 //! and publishes the result (`outcome`, `log`, `served_settings`). `retry` says when to reload files that have not changed.
+//! `commits` has the steps that differ when the files come from Git.
 
 mod accept;
+mod commits;
 mod debounce;
 mod file_events;
 mod log;
@@ -28,8 +30,8 @@ pub use startup::StartupOptions;
 pub use watch::watch;
 
 use super::{
-    CandidateConfig, FileObjects, LiveEngine, Plan, ReconcileError, RemovalPolicy, WrittenSettings,
-    replicas::decision::PendingRevision, review,
+    CandidateConfig, FileObjects, GitFollower, LiveEngine, Plan, ReconcileError, RemovalPolicy,
+    WrittenSettings, check_storage, replicas::decision::PendingRevision, review,
 };
 use crate::{
     config::{ConfigLoader, ConfigTree, Diagnostics, InputFiles},
@@ -42,6 +44,8 @@ use crate::{
 pub struct Reloader {
     pub live: Arc<LiveEngine>,
     loader: ConfigLoader,
+    /// Set if the files come from a Git repository.
+    git: Option<GitFollower>,
     /// The objects of the last files whose secrets were resolved. The next reload reuses the unchanged ones.
     resolved: FileObjects,
     /// The digest of those objects. It is `None` only until the first files are accepted or refused.
@@ -71,6 +75,7 @@ impl Reloader {
             Ok(settled) => settled,
             Err(still_open) => return self.publish_outcome(ReloadOutcome::from_error(*still_open)).await,
         };
+        let Some(settled) = self.check_out_next_commit(settled).await else { return };
 
         self.generation_at_load = self.live.engine().registry.generation;
         let mut tree = at_low_priority(|| self.loader.load(Some(&settled.inputs)));
@@ -111,6 +116,9 @@ impl Reloader {
     /// Resolves the secrets of a loaded tree and starts its plugins. Fails if the platform has errors already.
     async fn build_candidate(&mut self, tree: &mut ConfigTree) -> Result<CandidateConfig, ReconcileError> {
         let engine = self.live.engine();
+        if let Some(git) = &self.git {
+            check_storage(tree, git.repository());
+        }
         if !tree.diagnostics.has_platform_errors() {
             let server_removed = self.written_settings.check_server_not_removed(tree);
             tree.diagnostics.extend(server_removed);
@@ -122,13 +130,14 @@ impl Reloader {
         tree.warn_of_expiring_secrets(engine.services.clock.now());
         let Setup { issuer, plugins, .. } = &engine.setup;
         let vault = &engine.services.vault;
-        let candidate = CandidateConfig::build_and_start_plugins(
+        let candidate = CandidateConfig::build_at_commit(
             tree,
             settings,
             issuer.clone(),
             vault,
             plugins,
             &self.resolved,
+            self.git.as_ref().map(|git| git.loaded_commit().clone()),
         )
         .await?;
         self.resolved = candidate.files.clone();

@@ -34,7 +34,7 @@ impl RetryTrigger {
 
 impl Reloader {
     /// Whether to reload the unchanged files now.
-    pub(super) async fn should_retry(&self) -> bool {
+    pub(super) async fn should_retry(&mut self) -> bool {
         let engine = self.live.engine();
         let is_due = match &self.retry {
             RetryTrigger::Never => false,
@@ -49,21 +49,29 @@ impl Reloader {
     }
 
     /// Whether valid files that were waiting can stop waiting. If they cannot, it updates the reason in the status.
-    async fn is_wait_over(&self) -> bool {
+    async fn is_wait_over(&mut self) -> bool {
         let engine = self.live.engine();
         let report = self.live.heartbeat.report();
-        let Some(pending) = &self.pending else { return false };
+        let Some(pending) = self.pending.clone() else { return false };
         // The last reload failed, so no valid files are waiting.
         if report.holds.is_none() {
             return false;
         }
-        if engine.registry.revision.as_ref().is_some_and(|served| served.hash == pending.held.revision) {
+        let is_served =
+            engine.registry.revision.as_ref().is_some_and(|served| served.hash == pending.held.revision);
+        if is_served && !self.has_unserved_commit() {
             // If another process applied these files, one more reload stops the plugins of the previous revision.
             return report.waits_because.is_some();
         }
 
         // Another job logs that the database is unavailable.
-        let Ok(snapshot) = read_snapshot(&self.live, pending, &engine.settings().reconcile).await else {
+        let Ok(position) = self.commit_position().await else { return false };
+        // Such a commit waits for `grantry apply` or another replica, whatever the served settings say.
+        if self.has_unserved_commit() {
+            return self.may_record_settings(position.as_ref());
+        }
+        let Ok(snapshot) = read_snapshot(&self.live, &pending, position, &engine.settings().reconcile).await
+        else {
             return false;
         };
         match decide(&snapshot) {

@@ -9,7 +9,7 @@ use crate::{
     oauth::{Engine, Services},
     plugin::Plugins,
     reconcile::{
-        CandidateConfig, FileObjects, LiveEngine, MAX_COMMIT_ATTEMPTS, ReconcileError,
+        CandidateConfig, FileObjects, GitFollower, LiveEngine, MAX_COMMIT_ATTEMPTS, ReconcileError,
         ensure_server_not_removed, replicas::decision::PendingRevision,
     },
     store::StoreError,
@@ -20,6 +20,8 @@ use crate::{
 pub struct StartupOptions {
     /// The loader that has loaded them.
     pub loader: ConfigLoader,
+    /// Set if they come from a Git repository.
+    pub git: Option<GitFollower>,
     pub settings: ServerSettings,
     pub issuer: Issuer,
     pub services: Services,
@@ -32,18 +34,19 @@ impl Reloader {
     /// Builds the first engine and applies the files. If the files are refused, it serves the stored revision instead,
     /// and fails only if that is not possible.
     pub async fn start(mut tree: ConfigTree, options: StartupOptions) -> Result<Self, ReconcileError> {
-        let StartupOptions { loader, settings, issuer, services, log, name } = options;
+        let StartupOptions { loader, git, settings, issuer, services, log, name } = options;
         let now = services.clock.now();
         ensure_server_not_removed(&tree, &services.store).await?;
         tree.warn_of_expiring_secrets(now);
         let no_plugins = Plugins::default();
-        let candidate = CandidateConfig::build_and_start_plugins(
+        let candidate = CandidateConfig::build_at_commit(
             &mut tree,
             settings.clone(),
             issuer,
             &services.vault,
             &no_plugins,
             &FileObjects::default(),
+            git.as_ref().map(|git| git.loaded_commit().clone()),
         )
         .await?;
         apply_trace_settings(&settings.traces, name.clone()).await;
@@ -56,6 +59,7 @@ impl Reloader {
             generation_at_load: live.engine().registry.generation,
             live,
             loader,
+            git,
             resolved: candidate.files.clone(),
             files_digest: None,
             settings: ServedSettings::at_start(&candidate.setup, log),
@@ -72,6 +76,8 @@ impl Reloader {
             logged: Diagnostics::default(),
         };
 
+        // This puts the state of the repository into the status.
+        reloader.has_next_commit().await;
         let result = match reloader.accept(&candidate, &tree, None).await {
             Ok(accepted) => Ok(accepted),
             Err(error) if !can_serve_stored_revision(&reloader.live.engine()) => return Err(error),
@@ -82,6 +88,11 @@ impl Reloader {
                 Err(error)
             }
         };
+        if let Some(git) = &mut reloader.git {
+            git.record_checkout();
+            git.set_loaded_commit_served();
+            reloader.live.git_fetcher.get_or_init(|| git.fetcher.clone());
+        }
         let lacks_plugins = candidate.has_unstarted_plugin(&tree);
         reloader
             .publish_outcome(ReloadOutcome {
@@ -95,14 +106,18 @@ impl Reloader {
 
     /// Records `server` and `plugins` in the history after a start with refused files. The process serves those two
     /// sections even though the rest of the files is not applied.
-    async fn record_served_settings(&self, candidate: &CandidateConfig) -> Result<(), ReconcileError> {
+    async fn record_served_settings(&mut self, candidate: &CandidateConfig) -> Result<(), ReconcileError> {
         let services = self.live.engine().services.clone();
         let replica_name = self.live.heartbeat.report().name;
         for _ in 0..MAX_COMMIT_ATTEMPTS {
             self.live.catch_up().await?;
-            let stored = &self.live.engine().registry;
+            let stored = self.live.engine().registry.clone();
+            let position = self.commit_position().await?;
+            if !self.may_record_settings(position.as_ref()) {
+                return Ok(());
+            }
             let update = self.settings_update(candidate).await?;
-            if candidate.commit_settings(stored, update, &services, &replica_name).await? {
+            if candidate.commit_settings(&stored, update, &services, &replica_name).await? {
                 return Ok(());
             }
         }

@@ -53,7 +53,7 @@ async fn reload_loop(mut reloader: Reloader, mut hangup: Signal) {
 /// Waits until the files have changed, or until there is another reason to reload. Returns a new scan of the files.
 async fn wait_for_change(reloader: &mut Reloader, events: &FileEvents, hangup: &mut Signal) -> InputFiles {
     let path_count = u32::try_from(reloader.inputs.path_count()).unwrap_or(u32::MAX);
-    let mut is_forced = false;
+    let mut is_forced = reloader.has_next_commit().await;
     // The first scan runs at once, because the files may have changed before they were watched.
     loop {
         let scanned = rescan(&reloader.inputs).await;
@@ -69,6 +69,9 @@ async fn wait_for_change(reloader: &mut Reloader, events: &FileEvents, hangup: &
                 Some(()) = hangup.recv() => {
                     tracing::info!("reloading on SIGHUP");
                     reloader.loader.distrust_stamps();
+                    if let Some(fetcher) = reloader.live.git_fetcher.get() {
+                        fetcher.request_fetch();
+                    }
                     is_forced = true;
                 }
                 // Without the pause, a program that creates many files would cause a scan for each.
@@ -76,12 +79,13 @@ async fn wait_for_change(reloader: &mut Reloader, events: &FileEvents, hangup: &
                     sleep(SCAN_INTERVAL).await;
                     is_scan_due = true;
                 }
+                () = reloader.fetch_ended() => {}
                 () = sleep(POLL_INTERVAL) => {}
             }
             // A commit that takes effect after its reload has failed changes the settings outside any reload.
             reloader.settings.put_into_effect(&reloader.live).await;
             reloader.settings.audit_changed_keys(&reloader.live).await;
-            is_forced = is_forced || reloader.should_retry().await;
+            is_forced = is_forced || reloader.has_next_commit().await || reloader.should_retry().await;
             is_scan_due = is_scan_due || Instant::now() >= next_scan || reloader.inputs.have_roots_moved();
         }
     }

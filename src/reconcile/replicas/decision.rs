@@ -3,6 +3,7 @@
 //! A replica *holds* the revision of its files. The *served* revision is the one in the database. A revision is
 //! *superseded* if it was served earlier: files that hold it are either a stale copy or a revert.
 
+use super::commit_order::{CommitOrder, CommitPosition};
 use crate::model::{HeldRevision, Period, Replica, Timestamp};
 
 /// Everything that [`decide`] depends on, as one replica saw it at one moment.
@@ -16,6 +17,10 @@ pub struct DecisionSnapshot {
     pub is_database_shared: bool,
     /// The revision of this replica's files.
     pub pending: PendingRevision,
+    /// Where the commit of the files stands. `None` unless the replica follows Git and a commit has been applied.
+    pub commit: Option<CommitPosition>,
+    /// Whether the replica follows Git and no commit has been applied yet.
+    pub is_first_commit: bool,
     /// `None` if no files were ever applied.
     pub served: Option<ServedRevision>,
     /// Whether the pending revision was served earlier.
@@ -64,6 +69,13 @@ pub enum ApplyDecision {
 pub fn decide(snapshot: &DecisionSnapshot) -> ApplyDecision {
     if snapshot.is_manual {
         return wait("server.reconcile.mode is manual: only `grantry apply` applies files");
+    }
+    match snapshot.commit.as_ref().map(CommitPosition::order) {
+        Some(CommitOrder::Next) => return ApplyDecision::Apply,
+        Some(CommitOrder::Refused(reason)) => return wait(reason),
+        None if snapshot.is_first_commit => return ApplyDecision::Apply,
+        // A secret file can change without a commit, and then reaches the replicas as any other file does.
+        Some(CommitOrder::Applied) | None => {}
     }
     let Some(served) = snapshot.revision_to_replace() else {
         return ApplyDecision::Apply;

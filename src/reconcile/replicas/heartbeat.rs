@@ -50,6 +50,7 @@ impl Heartbeat {
             holds: None,
             last_good: None,
             commit: None,
+            git: None,
             waits_because: None,
             errors: Vec::new(),
             held_back: Vec::new(),

@@ -1,6 +1,9 @@
 //! Reads the inputs of the apply decision from the database, the clock and this replica's heartbeat.
 
-use super::decision::{DecisionSnapshot, PendingRevision, ServedRevision};
+use super::{
+    commit_order::CommitPosition,
+    decision::{DecisionSnapshot, PendingRevision, ServedRevision},
+};
 use crate::{
     config::{ReconcileMode, ReconcileSettings},
     reconcile::LiveEngine,
@@ -18,6 +21,7 @@ use crate::{
 pub async fn read_snapshot(
     live: &LiveEngine,
     pending: &PendingRevision,
+    commit: Option<CommitPosition>,
     settings: &ReconcileSettings,
 ) -> Result<DecisionSnapshot, StoreError> {
     let services = live.engine().services.clone();
@@ -30,6 +34,8 @@ pub async fn read_snapshot(
         revert_delay: settings.revert_delay,
         is_database_shared: store.is_postgres(),
         pending: pending.clone(),
+        is_first_commit: own_report.git.is_some() && commit.is_none(),
+        commit,
         served: None,
         is_superseded: false,
         own_name: own_report.name,

@@ -39,6 +39,18 @@ entity! {
 }
 
 entity! {
+    /// The Git commit that was last applied, in at most one row. See `model::AppliedCommit`.
+    applied_commit in "applied_commit" {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub id: i64,
+        pub git_commit: String,
+        pub overridden: Option<String>,
+        pub has_other_files: bool,
+        pub overrides: i64,
+    }
+}
+
+entity! {
     /// The random mark of each recent value of `state.generation`.
     generation in "generations" {
         #[sea_orm(primary_key, auto_increment = false)]

@@ -7,6 +7,7 @@ use sea_orm::{
 };
 
 use super::{
+    applied_commit,
     generations::lock_and_advance_generation,
     lines::{self, FileLines},
     revisions::add_revision,
@@ -14,8 +15,8 @@ use super::{
 };
 use crate::{
     model::{
-        Attribution, Declaration, DeclaredObject, Epoch, ObjectKind, Origin, RecordId, Retirement, Revision,
-        RevocationNote, RevocationOccasion, Timestamp,
+        AppliedCommit, Attribution, Declaration, DeclaredObject, Epoch, ObjectKind, Origin, RecordId,
+        Retirement, Revision, RevocationNote, RevocationOccasion, Timestamp,
     },
     store::{
         Generation, Provenance, ROWS_PER_STATEMENT, Result, Store, StoreError,
@@ -73,6 +74,7 @@ pub enum RegistryWrite {
         origin: Origin,
     },
     SetLines(FileLines),
+    SetAppliedCommit(AppliedCommit),
     Retire {
         id: RecordId,
         retirement: Retirement,
@@ -211,6 +213,10 @@ pub(in crate::store) async fn apply_writes(
             }
             RegistryWrite::SetLines(file) => {
                 lines::write(transaction, file, generation).await?;
+                continue;
+            }
+            RegistryWrite::SetAppliedCommit(applied) => {
+                applied_commit::write(transaction, applied).await?;
                 continue;
             }
             RegistryWrite::NewEpoch { id } => {

@@ -8,6 +8,7 @@ mod m0005_unaudited_secrets;
 mod m0006_declined_scopes;
 mod m0007_causes;
 mod m0008_file_lines;
+mod m0009_applied_commit;
 
 use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, EntityTrait};
 use sea_orm_migration::{MigrationTrait, MigratorTrait, SchemaManager, seaql_migrations};
@@ -27,6 +28,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0006_declined_scopes::Migration),
             Box::new(m0007_causes::Migration),
             Box::new(m0008_file_lines::Migration),
+            Box::new(m0009_applied_commit::Migration),
         ]
     }
 }

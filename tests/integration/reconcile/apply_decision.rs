@@ -4,8 +4,9 @@
 //! served first, and replica `a` is the one that decides.
 
 use grantry::apply_decision::{
-    ApplyDecision, DecisionSnapshot, HeldRevision, PendingRevision, Period, Replica, ServedRevision,
-    Timestamp, decide,
+    Ancestry::{self, Ancestor, Descendant, Same, Unknown, Unrelated},
+    AppliedCommit, ApplyDecision, CommitPosition, DecisionSnapshot, HeldRevision, PendingRevision, Period,
+    Replica, ServedRevision, Timestamp, decide,
 };
 
 const NOW: i64 = 1_000_000;
@@ -56,6 +57,7 @@ fn replica(name: &str, revision: &str, for_seconds: i64) -> Replica {
         holds: Some(held(revision, for_seconds)),
         last_good: None,
         commit: None,
+        git: None,
         waits_because: None,
         errors: Vec::new(),
         held_back: Vec::new(),
@@ -99,6 +101,8 @@ fn new_revision() -> DecisionSnapshot {
             served_number_at_change: Some(2),
             was_served: false,
         },
+        commit: None,
+        is_first_commit: false,
         served: Some(ServedRevision {
             number: 2,
             hash: "v2".into(),
@@ -346,4 +350,91 @@ fn after_a_database_outage_a_silent_replica_is_not_taken_for_stopped() {
     check(|| after_outage(revert()), &[("a revert", |_| {}, WAIT_OUTAGE)]);
     check(|| after_outage(own_revert()), &[("a revert of its own revision", |_| {}, WAIT_OUTAGE)]);
     check(|| after_outage(after_command()), &[("the command's reason comes first", |_| {}, WAIT_COMMAND)]);
+}
+
+/// The replica follows Git. Its commit reverts `v2`, which replica `b` applied and still holds.
+fn reverting_commit() -> DecisionSnapshot {
+    let mut snapshot = revert();
+    snapshot.pending.held = held("v1", 0);
+    snapshot.other_replicas = vec![replica("b", "v2", 600)];
+    snapshot.commit = Some(CommitPosition {
+        applied: AppliedCommit {
+            commit: "c2".into(),
+            overridden: None,
+            has_other_files: false,
+            overrides: 0,
+        },
+        to_applied: Descendant,
+        to_overridden: None,
+        is_current_tip: true,
+    });
+    snapshot
+}
+
+fn commit(snapshot: &mut DecisionSnapshot) -> &mut CommitPosition {
+    snapshot.commit.as_mut().unwrap()
+}
+
+/// Makes `grantry apply` the one that applied `c2`, in place of another commit.
+fn overridden(snapshot: &mut DecisionSnapshot, to_applied: Ancestry, to_overridden: Ancestry) {
+    commit(snapshot).applied.overridden = Some("c1".into());
+    commit(snapshot).to_applied = to_applied;
+    commit(snapshot).to_overridden = Some(to_overridden);
+}
+
+#[test]
+fn a_commit_is_applied_at_once_if_it_descends_from_the_applied_one_and_else_never() {
+    const OLDER: Expected = Some("is older than the applied commit c2");
+    const UNRELATED: Expected = Some("does not descend from the applied commit c2");
+    check(
+        reverting_commit,
+        &[
+            ("a revert", |_| {}, APPLY),
+            ("after a restart", restart, APPLY),
+            ("after an outage of the database", |it| it.is_heartbeat_steady = false, APPLY),
+            ("manual mode", |it| it.is_manual = true, WAIT_MANUAL),
+            ("the first commit", |it| (it.commit, it.is_first_commit) = (None, true), APPLY),
+            ("an ancestor", |it| commit(it).to_applied = Ancestor, OLDER),
+            ("another history", |it| commit(it).to_applied = Unrelated, UNRELATED),
+            ("the applied commit is not fetched", |it| commit(it).to_applied = Unknown, UNRELATED),
+            (
+                "fetched before `grantry apply`",
+                |it| commit(it).is_current_tip = false,
+                Some("was not the newest one"),
+            ),
+            ("only a secret file differs", |it| commit(it).to_applied = Same, WAIT_FOR_B),
+            (
+                "an ancestor with the served objects",
+                |it| {
+                    commit(it).to_applied = Ancestor;
+                    it.pending.held = held("v2", 0);
+                },
+                OLDER,
+            ),
+        ],
+    );
+}
+
+#[test]
+fn an_override_holds_until_the_ref_moves_forward() {
+    check(
+        reverting_commit,
+        &[
+            ("the tip, after an older tag was applied", |it| overridden(it, Descendant, Same), WAIT_COMMAND),
+            ("a commit between the two", |it| overridden(it, Descendant, Ancestor), WAIT_COMMAND),
+            ("the tip, after another branch was applied", |it| overridden(it, Unrelated, Same), WAIT_COMMAND),
+            ("the ref moves on beside that branch", |it| overridden(it, Unrelated, Descendant), APPLY),
+            ("the accepted history moves on", |it| overridden(it, Descendant, Unrelated), APPLY),
+            ("a step back towards the old tip", |it| overridden(it, Ancestor, Descendant), Some("is older")),
+            ("a third history", |it| overridden(it, Unrelated, Unrelated), Some("does not descend")),
+            (
+                "the tip, after a folder was applied",
+                |it| {
+                    overridden(it, Same, Same);
+                    commit(it).applied.has_other_files = true;
+                },
+                WAIT_COMMAND,
+            ),
+        ],
+    );
 }

@@ -1,6 +1,7 @@
 //! Bringing the database in line with the config files.
 
 mod apply_decision;
+mod git;
 mod held_back;
 mod new_clients;
 mod plan;

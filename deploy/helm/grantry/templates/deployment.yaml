@@ -2,6 +2,9 @@
 {{- $postgres := not (empty .Values.postgres.secret) }}
 {{- $delay := ternary (int .Values.drain.delaySeconds) 0 $postgres }}
 {{- $secrets := dict "postgres" .Values.postgres "master-key" .Values.masterKey "tls" .Values.tls "metrics" .Values.metrics.token }}
+{{- range $key := list "credentials" "ssh" "signers" "webhook" }}
+{{- $_ := set $secrets (print "git-" $key) (get $.Values.git $key) }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -79,7 +82,9 @@ spec:
             capabilities: {drop: [ALL]}
           {{- /* Whole folders: Kubernetes never updates a subPath. */}}
           volumeMounts:
+            {{- if not .Values.git.url }}
             - {name: config, mountPath: /etc/grantry, readOnly: true}
+            {{- end }}
             - {name: data, mountPath: /var/lib/grantry}
             - {name: tmp, mountPath: /tmp}
             {{- range $volume, $source := $secrets }}
@@ -91,12 +96,14 @@ spec:
             - {{ toJson . }}
             {{- end }}
       volumes:
+        {{- if not .Values.git.url }}
         - name: config
           configMap:
             name: {{ .Values.config.existingConfigMap | default $name | quote }}
             {{- with .Values.config.items }}
             items: {{ toJson . }}
             {{- end }}
+        {{- end }}
         {{- if $postgres }}
         - {name: data, emptyDir: {}}
         {{- else }}

@@ -3,8 +3,18 @@
 {{- fail "image.repository is required: no image is published, so build the Dockerfile and push it to your registry" }}
 {{- else if not .issuer }}
 {{- fail "issuer is required: give the server's public URL, such as https://id.example.com" }}
-{{- else if eq (empty .config.files) (empty .config.existingConfigMap) }}
-{{- fail "give either config.files or config.existingConfigMap" }}
+{{- else if ne (len (compact (list .config.files .config.existingConfigMap .git.url))) 1 }}
+{{- fail "give either config.files or config.existingConfigMap or git.url" }}
+{{- else if and (not .git.url) (or .git.ref .git.credentials.secret .git.ssh.secret .git.signers.secret .git.webhook.secret) }}
+{{- fail "the values under git need git.url" }}
+{{- else if regexMatch "^https?://.*@" .git.url }}
+{{- fail "git.url has a credential, which everybody who can read the Deployment would see: put it into git.credentials.secret" }}
+{{- else if and .git.credentials.secret (not (regexMatch "^https?://" .git.url)) }}
+{{- fail "git.credentials.secret needs an https:// URL: for SSH, set git.ssh.secret" }}
+{{- else if and (regexMatch "^(ssh://|[^/:]+@[^/:]+:)" .git.url) (not .git.ssh.secret) }}
+{{- fail "an SSH URL needs git.ssh.secret: a Secret with the keys identity and known_hosts" }}
+{{- else if and .git.url (regexMatch "(^|:)/|(^|[:/])[.][.]($|[:/])" (join ":" .config.roots)) }}
+{{- fail "with git.url, config.roots are folders inside the repository: remove the leading / and any .." }}
 {{- else if and (gt (int .replicas) 1) (not .postgres.secret) }}
 {{- fail "more than one replica needs PostgreSQL: set postgres.secret, or replicas to 1" }}
 {{- else if and .postgres.secret (not .masterKey.secret) }}

@@ -10,17 +10,19 @@ use crate::{
         CommandResult,
         arguments::{StorageArguments, require_valid_platform},
         database::ConfiguredDatabase,
+        git_source::{check_out_bookmark, keep_until_exit, nothing_fetched},
         output::{
             CliError,
             plan_report::{PlanFormat, PlanReport},
         },
     },
     config::{ConfigLoader, ConfigTree},
+    git::Bookmark,
     oauth::Services,
     plugin::Plugins,
     reconcile::{
-        CandidateConfig, FileObjects, MAX_COMMIT_ATTEMPTS, RemovalPolicy, SettingsUpdate,
-        ensure_server_not_removed, load_when_settled,
+        CandidateConfig, FileObjects, MAX_COMMIT_ATTEMPTS, RemovalPolicy, SettingsUpdate, SourceCommit,
+        check_storage, ensure_server_not_removed, load_when_settled,
     },
     store::StoreError,
     telemetry::Actor,
@@ -40,14 +42,15 @@ pub struct ApplyArguments {
 }
 
 /// Does everything that can fail before a commit: loads the config, opens the database, resolves secrets and
-/// starts plugins. The tree that it returns may have errors of teams.
+/// starts plugins. The tree that it returns may have errors of teams. With `--git`, it loads the served commit.
 pub async fn load_candidate_config(
     storage: StorageArguments,
 ) -> Result<(Services, CandidateConfig, ConfigTree), CliError> {
-    load_candidate_config_with(storage, async |database: ConfiguredDatabase| {
-        database.open_and_migrate(&Actor::of_command()).await
-    })
-    .await
+    load_candidate_config_with(storage, open_and_migrate).await
+}
+
+async fn open_and_migrate(database: ConfiguredDatabase) -> Result<Services, CliError> {
+    database.open_and_migrate(&Actor::of_command()).await
 }
 
 /// Like [`load_candidate_config`], but opens the database with `open`.
@@ -55,8 +58,53 @@ pub async fn load_candidate_config_with(
     storage: StorageArguments,
     open: impl AsyncFnOnce(ConfiguredDatabase) -> Result<Services, CliError>,
 ) -> Result<(Services, CandidateConfig, ConfigTree), CliError> {
-    // This waits for files that are open for writing, but not for a quiet period after the last change.
-    let tree = load_when_settled(&mut ConfigLoader::new(storage.into_load_options()), |_| false).await;
+    let loaded = load_files(&storage, CommitChoice::Served).await?;
+    prepare(loaded, open).await
+}
+
+/// Which commit to load with `--git`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum CommitChoice {
+    /// The one that a server with this data folder serves.
+    Served,
+    /// The tip of the ref, which is fetched first.
+    Tip,
+}
+
+/// Loaded files, and their commit if they come from `--git`.
+type LoadedFiles = (ConfigTree, Option<SourceCommit>);
+
+async fn load_files(storage: &StorageArguments, choice: CommitChoice) -> Result<LoadedFiles, CliError> {
+    let mut options = storage.load_options_as_given();
+    let Some(mut checkout) = storage.git.open(&mut options)? else {
+        // This waits for files that are open for writing, but not for a quiet period after the last change.
+        return Ok((load_when_settled(&mut ConfigLoader::new(options), |_| false).await, None));
+    };
+    if choice == CommitChoice::Tip {
+        storage.git.check_out_tip(&mut checkout)?;
+    } else if !check_out_bookmark(&mut checkout, Bookmark::Served)? {
+        return Err(CliError::Other(nothing_fetched(&checkout)));
+    }
+
+    let mut tree = ConfigTree::load(&options);
+    let repository = checkout.repository();
+    check_storage(&mut tree, repository);
+    let commit = checkout.commit().map(|id| SourceCommit { id: id.into(), tip_as_of: None });
+    // If no server has run here yet, this commit tells later commands where the database is.
+    if let Some(commit) = commit.as_ref().filter(|_| !tree.diagnostics.has_platform_errors())
+        && repository.bookmark(Bookmark::Served).is_none()
+    {
+        repository.set_bookmark(Bookmark::Served, &commit.id)?;
+        repository.set_bookmark(Bookmark::Loaded, &commit.id)?;
+    }
+    keep_until_exit(checkout);
+    Ok((tree, commit))
+}
+
+async fn prepare(
+    (tree, commit): LoadedFiles,
+    open: impl AsyncFnOnce(ConfiguredDatabase) -> Result<Services, CliError>,
+) -> Result<(Services, CandidateConfig, ConfigTree), CliError> {
     let (mut tree, settings) = require_valid_platform(tree)?;
     // A config without an issuer has an error that says so.
     let Some(issuer) = settings.configured_issuer() else {
@@ -67,13 +115,14 @@ pub async fn load_candidate_config_with(
     let services = open(database).await?;
     ensure_server_not_removed(&tree, &services.store).await?;
     tree.warn_of_expiring_secrets(services.clock.now());
-    let candidate = CandidateConfig::build_and_start_plugins(
+    let candidate = CandidateConfig::build_at_commit(
         &mut tree,
         settings,
         issuer,
         &services.vault,
         &Plugins::default(),
         &FileObjects::default(),
+        commit,
     )
     .await?;
     if tree.diagnostics.has_platform_errors() {
@@ -83,7 +132,8 @@ pub async fn load_candidate_config_with(
 }
 
 pub async fn run(arguments: ApplyArguments) -> CommandResult {
-    let (services, candidate, tree) = load_candidate_config(arguments.storage).await?;
+    let loaded = load_files(&arguments.storage, CommitChoice::Tip).await?;
+    let (services, candidate, tree) = prepare(loaded, open_and_migrate).await?;
     let removals = if arguments.allow_removals { RemovalPolicy::Allowed } else { RemovalPolicy::Limited };
     candidate.ensure_signing_keys(&services).await?;
 

@@ -15,6 +15,7 @@ use crate::{
         output::{CliError, OutputFormat, print_json, print_line, print_stderr, tables},
     },
     config::ConfigTree,
+    git::Bookmark,
     model::SigningAlgorithm,
     reconcile::supplied_keys,
     telemetry::Actor,
@@ -69,7 +70,7 @@ impl KeysCommand {
         let KeysArguments { storage, report } = self.common().clone();
         // The tree is needed only to read `server.keys.supplied`. Those keys come from the config, and are listed
         // too.
-        let mut tree = ConfigTree::load(&storage.clone().into_load_options());
+        let mut tree = ConfigTree::load(&storage.load_options_at(Bookmark::Served)?);
         // A rotation needs a valid `server.keys`. A revocation is urgent, and must work with a broken config.
         let settings = if matches!(self, Self::Revoke { .. }) {
             storage.load_settings_leniently()
