@@ -174,7 +174,9 @@ class Chart(TemporaryFolderTest):
         env |= {"GIT_TERMINAL_PROMPT": "0", "GIT_CONFIG_GLOBAL": "/dev/null"}
         answer = run("git", "credential", "fill", env=env, stdin=f"url={git['url']}\n")
         assert "username=deploy\npassword=a $token\n" in answer
-        assert attempt("git", "credential", "fill", env=env, stdin="url=https://example.org/\n").returncode != 0
+        assert (
+            attempt("git", "credential", "fill", env=env, stdin="url=https://example.org/\n").returncode != 0
+        )
 
     def test_ssh_uses_the_secrets_key_and_known_hosts(self) -> None:
         git = {"url": "git@git.example.com:identity.git", "ssh": {"secret": "git"}}
