@@ -45,6 +45,10 @@ fn use_in_every_way(env: &TestEnv, server: &Server) -> Value {
     );
     eventually("the new lines were stored", || env.database.number("SELECT count(*) FROM file_lines") > 0);
 
+    // Only `--git` writes this row, and this test must run without the program `git`.
+    env.database
+        .execute(&format!("INSERT INTO applied_commit VALUES (1, '{}', NULL, false, 0)", "a".repeat(40)));
+
     let generated = env.secret_of("billing");
     let tokens = [
         ("access", text(&alice["access_token"])),
