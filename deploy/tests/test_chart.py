@@ -140,8 +140,9 @@ class Chart(TemporaryFolderTest):
         config = {"existingConfigMap": "existing", "items": items, "roots": ["base", "production"]}
         pod = Pod(self.render(MINIMAL | {"config": config}), self.folder)
         refused = attempt(GRANTRY, "apply", env=pod.env)
-        assert refused.returncode == 1, refused.stdout
-        assert "grantry.admin" in refused.stderr, refused.stderr
+        # Status 4 means that a team is held back.
+        assert refused.returncode == 4, refused.stdout
+        assert "grantry.admin" in refused.stdout + refused.stderr, refused.stderr
 
     def test_a_pod_follows_the_signed_commits_of_a_git_repository(self) -> None:
         repository, key = self.folder / "repository", self.folder / "key"
