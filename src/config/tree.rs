@@ -37,6 +37,8 @@ pub struct ConfigTree {
     /// `None` if `server.pages` could not be loaded.
     pub theme: Option<Arc<Theme>>,
     pub diagnostics: Diagnostics,
+    /// The platform's references to unknown clients that a broken team may declare. They are not in `diagnostics`.
+    pub hidden_reference_errors: Vec<Diagnostic>,
     pub inputs: InputFiles,
     /// The files of Kubernetes, Kustomize and Helm, and the paths that a `.grantryignore` excludes.
     pub skipped: Vec<SkippedFile>,
@@ -79,6 +81,11 @@ impl ConfigTree {
     pub(super) fn has_unread_parts(&self) -> bool {
         let mut all = self.unread_of_teams.values().chain([&self.unread]);
         all.any(|unread| unread.may_declare_anything || !unread.files.is_empty())
+    }
+
+    /// Whether a part of the team's files that could not be read or decoded may declare `name`.
+    pub fn may_broken_files_declare(&self, team: &Path, name: &str) -> bool {
+        self.unread_of_teams.get(team).is_some_and(|unread| unread.may_declare(name))
     }
 
     pub(super) fn may_broken_team_declare(&self, name: &str) -> bool {
@@ -125,9 +132,21 @@ impl ConfigTree {
         if !location.file.relative_path.contains('/') {
             return true;
         }
-        // What seems to be a broken team may be the platform, unless an earlier load has shown who is who.
-        let is_doubted_by_team = !self.is_delegation_known && self.may_broken_team_declare("delegated");
-        !is_doubted_by_team && !self.unread.may_declare("delegated")
+        self.error_if_team_may_be_platform().is_none() && !self.unread.may_declare("delegated")
+    }
+
+    /// The error for a `server` section in a subfolder while a team is broken. What seems to be that team may be the
+    /// platform, and the section a team's, unless an earlier load has shown who is who.
+    pub(super) fn error_if_team_may_be_platform(&self) -> Option<Diagnostic> {
+        let location = self.server_location().filter(|location| location.file.relative_path.contains('/'))?;
+        if self.is_delegation_known || !self.may_broken_team_declare("delegated") {
+            return None;
+        }
+        let message =
+            "`server` is in a subfolder, and a team's broken file may have the real `server` section";
+        let remedy =
+            "move this file directly into its --config folder, so that only the broken team is held back";
+        Some(location.diagnostic(Violation::error("", message, remedy)))
     }
 }
 

@@ -39,10 +39,11 @@ const CLIENT_REFERENCE_KEYS: [&str; 3] = ["client_id", "token.client", "authoriz
 /// Runs the checks that remain after `ClientChecks`, and adds the results to the tree's diagnostics. None of them
 /// depends on the time.
 pub fn check(tree: &mut ConfigTree) {
-    let mut checker = TreeChecker { tree, diagnostics: Vec::new() };
+    let mut checker = TreeChecker { tree, diagnostics: Vec::new(), hidden_reference_errors: Vec::new() };
     checker.check_all(&build_catalog(tree));
 
-    let diagnostics = checker.diagnostics;
+    let TreeChecker { diagnostics, hidden_reference_errors, .. } = checker;
+    tree.hidden_reference_errors = hidden_reference_errors;
     tree.diagnostics.extend(diagnostics);
 }
 
@@ -81,6 +82,7 @@ type ClientsById<'t> = NameIndex<'t, &'t str, ClientEntry>;
 struct TreeChecker<'t> {
     tree: &'t ConfigTree,
     diagnostics: Vec<Diagnostic>,
+    hidden_reference_errors: Vec<Diagnostic>,
 }
 
 impl<'t> TreeChecker<'t> {
@@ -114,7 +116,7 @@ impl<'t> TreeChecker<'t> {
         for Located { value: plugin, location } in &tree.plugins {
             self.report(location, plugin.check());
             self.report(location, teams::check_teams_key(Some(&plugin.teams)));
-            self.report(location, check_hook_clients(plugin, &clients));
+            self.report(location, check_hook_clients(plugin, location, &clients));
         }
         for (location, violations) in test_entries::check(tree, catalog, &clients) {
             self.report(location, violations);
@@ -133,13 +135,16 @@ impl<'t> TreeChecker<'t> {
             {
                 continue;
             }
-            match self.unknown_client_of_platform_entry(location, &violation) {
-                None => self.diagnostics.push(location.diagnostic(violation)),
-                Some(client_id) if tree.may_broken_team_declare(&client_id) => {}
-                Some(client_id) => {
-                    let owner = DiagnosticOwner::OwnerOfClient(client_id);
-                    self.diagnostics.push(location.diagnostic(violation).with_owner(owner));
-                }
+            let Some(client_id) = self.unknown_client_of_platform_entry(location, &violation) else {
+                self.diagnostics.push(location.diagnostic(violation));
+                continue;
+            };
+            let is_hidden = tree.may_broken_team_declare(&client_id);
+            let error = location.diagnostic(violation).with_owner(DiagnosticOwner::OwnerOfClient(client_id));
+            if is_hidden {
+                self.hidden_reference_errors.push(error);
+            } else {
+                self.diagnostics.push(error);
             }
         }
     }
@@ -189,8 +194,13 @@ impl<'t> TreeChecker<'t> {
             let client_id = whitelist.client_id.as_str();
             let Some(entry) = clients.referred_to_from(location, client_id) else {
                 let remedy = "declare it under `clients`, or remove this entry";
-                let violation =
-                    Violation::undeclared("client_id", "client", client_id, clients.names().copied(), remedy);
+                let violation = Violation::undeclared(
+                    "client_id",
+                    "client",
+                    client_id,
+                    clients.names_to_suggest(location),
+                    remedy,
+                );
                 self.report(location, [violation]);
                 // The entry is still applied if the client is that of a held-back team, so its scopes must be valid.
                 let mut violations = policy::check_whitelist(whitelist, &Client::default(), catalog);
@@ -225,13 +235,22 @@ impl<'t> TreeChecker<'t> {
 }
 
 /// Warns of each id in `hook_clients` that no file declares. It is not an error, since an API may create the client.
-fn check_hook_clients(plugin: &PluginEntry, clients: &ClientsById<'_>) -> Vec<Violation> {
+fn check_hook_clients(
+    plugin: &PluginEntry,
+    location: &SourceLocation,
+    clients: &ClientsById<'_>,
+) -> Vec<Violation> {
     let Some(hook_clients) = &plugin.hook_clients else { return Vec::new() };
     let mut warnings = Vec::new();
     for client_id in hook_clients.iter().filter(|id| clients.first(&id.as_str()).is_none()) {
         let remedy = "remove it, unless the client was created through an API";
-        let violation =
-            Violation::undeclared("hook_clients", "client", client_id, clients.names().copied(), remedy);
+        let violation = Violation::undeclared(
+            "hook_clients",
+            "client",
+            client_id,
+            clients.names_to_suggest(location),
+            remedy,
+        );
         warnings.push(Violation { severity: Severity::Warning, ..violation });
     }
     warnings

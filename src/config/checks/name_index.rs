@@ -1,8 +1,12 @@
 //! Finds the entries that share a name, or another value that must be unique.
 
-use std::{collections::HashMap, hash::Hash, path::Path};
+use std::{cell::Cell, collections::HashMap, hash::Hash, path::Path};
 
 use crate::config::{Located, SourceLocation};
+
+/// How many unknown names get a suggestion. Each suggestion compares the name with many others, so without a limit a
+/// file full of unknown names would take quadratic time.
+const MAX_SUGGESTIONS: usize = 10;
 
 /// The first entry with each name, overall and within each team. Add the platform's entries first.
 ///
@@ -12,11 +16,16 @@ pub struct NameIndex<'t, K, T> {
     first: HashMap<K, &'t Located<T>>,
     /// The first entry of each team that uses a name after another team.
     first_of_later_teams: HashMap<(K, &'t Path), &'t Located<T>>,
+    suggestion_count: Cell<usize>,
 }
 
 impl<'t, K: Clone + Eq + Hash, T> NameIndex<'t, K, T> {
     pub fn with_capacity(capacity: usize) -> Self {
-        Self { first: HashMap::with_capacity(capacity), first_of_later_teams: HashMap::new() }
+        Self {
+            first: HashMap::with_capacity(capacity),
+            first_of_later_teams: HashMap::new(),
+            suggestion_count: Cell::new(0),
+        }
     }
 
     /// Adds an entry, and returns the earlier entry that it conflicts with.
@@ -47,7 +56,13 @@ impl<'t, K: Clone + Eq + Hash, T> NameIndex<'t, K, T> {
         of_team.copied().or_else(|| self.first(&name))
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &K> {
-        self.first.keys()
+    /// The names that an unknown name at `location` may be a misspelling of: those of the same owner.
+    pub fn names_to_suggest(&self, location: &SourceLocation) -> Vec<K> {
+        if self.suggestion_count.replace(self.suggestion_count.get() + 1) >= MAX_SUGGESTIONS {
+            return Vec::new();
+        }
+        let of_same_owner =
+            self.first.iter().filter(|(_, entry)| entry.location.team_name() == location.team_name());
+        of_same_owner.map(|(name, _)| name.clone()).collect()
     }
 }

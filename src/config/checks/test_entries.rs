@@ -200,7 +200,13 @@ impl<'t> TestChecker<'t> {
             Some(client) => check_same_team(field, client_id, location, &client.location),
             None => {
                 let remedy = "declare it, or remove this test";
-                Some(Violation::undeclared(field, "client", client_id, self.clients.names().copied(), remedy))
+                Some(Violation::undeclared(
+                    field,
+                    "client",
+                    client_id,
+                    self.clients.names_to_suggest(location),
+                    remedy,
+                ))
             }
         }
     }

@@ -164,6 +164,11 @@ struct WalkPosition {
 }
 
 impl WalkPosition {
+    /// The name of the team whose folder this is. It is valid text, as the paths in the stored origins are.
+    fn name_as_team(&self) -> PathBuf {
+        self.relative_path.to_string_lossy().into_owned().into()
+    }
+
     /// The `.grantryignore` that excludes this path. Among the platform's, the nearest one with a matching pattern
     /// decides, as in Git. A team's `.grantryignore` cannot include again what another one excludes.
     fn ignored_by(&self, is_folder: bool) -> Option<Arc<IgnoreFile>> {
@@ -198,7 +203,7 @@ impl FolderWalk<'_> {
     /// The name of the delegated folder that `position` is or is in.
     fn team_at(&self, position: &WalkPosition) -> Option<PathBuf> {
         if self.is_team_folder(position) {
-            return Some(position.relative_path.clone());
+            return Some(position.name_as_team());
         }
         position.team.as_ref().map(|team| team.name.clone())
     }
@@ -248,10 +253,8 @@ impl FolderWalk<'_> {
         }
         if self.is_team_folder(&position) {
             self.listing.teams.push(position.relative_path.clone());
-            position.team = Some(Arc::new(Team {
-                name: position.relative_path.clone(),
-                canonical_path: target.to_owned(),
-            }));
+            position.team =
+                Some(Arc::new(Team { name: position.name_as_team(), canonical_path: target.to_owned() }));
         }
         self.listing.folders.push(target.to_owned());
 

@@ -104,7 +104,7 @@ impl EntryReader<'_> {
             return false;
         }
         earlier.secret_files.iter().all(|(path, stamp)| {
-            self.inputs.track(path);
+            self.inputs.track_inside(path, file.team_folder());
             stamp.is_some() && self.inputs.reliable_stamp(path) == *stamp
         })
     }
@@ -174,7 +174,7 @@ impl EntryReader<'_> {
     /// or variable of the platform.
     fn add_client(&mut self, mut entry: Located<ClientEntry>, entries: &mut FileEntries) {
         for path in entry.value.secret_files() {
-            self.inputs.track(path);
+            self.inputs.track_inside(path, entry.location.file.team_folder());
             entries.secret_files.push((path.to_owned(), self.inputs.reliable_stamp(path)));
         }
         let errors = check_team_client(&entry.value, &entry.location);

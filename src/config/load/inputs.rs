@@ -31,6 +31,8 @@ pub struct InputFiles {
     stamps: HashMap<OsString, Option<FileStamp>>,
     /// The files that had changed so recently that another write could leave the same stamp.
     unreliable: HashSet<OsString>,
+    /// The teams' secret files, each with the delegated folder that it must be in.
+    team_folders_by_file: HashMap<OsString, PathBuf>,
 }
 
 /// Two scans are equal if they found the same files with the same stamps.
@@ -89,6 +91,13 @@ fn stamp(path: &Path) -> Option<FileStamp> {
     })
 }
 
+fn leads_into(path: &Path, folder: &Path) -> bool {
+    match (path.canonicalize(), folder.canonicalize()) {
+        (Ok(path), Ok(folder)) => path.starts_with(folder),
+        _ => false,
+    }
+}
+
 fn canonical_paths(paths: &[PathBuf]) -> Vec<Option<PathBuf>> {
     paths.iter().map(|path| path.canonicalize().ok()).collect()
 }
@@ -104,6 +113,7 @@ impl InputFiles {
             listing: listing.clone(),
             stamps: HashMap::with_capacity(listing.files.len()),
             unreliable: HashSet::new(),
+            team_folders_by_file: HashMap::new(),
         };
         for path in listing.files.iter().map(|file| &file.canonical_path).chain(&listing.ignore_files) {
             inputs.track(path);
@@ -117,6 +127,7 @@ impl InputFiles {
         let mut inputs = self.clone();
         inputs.stamps.retain(|path, _| config_files.contains(path.as_os_str()));
         inputs.unreliable.retain(|path| config_files.contains(path.as_os_str()));
+        inputs.team_folders_by_file.clear();
         inputs
     }
 
@@ -151,10 +162,20 @@ impl InputFiles {
 
     /// Adds a file. Call this before reading the file, so that a write during the read counts as a change.
     pub fn track(&mut self, path: &Path) {
+        self.track_inside(path, None);
+    }
+
+    /// Like [`Self::track`], but the file counts as missing while its path leads out of `team_folder`. A team could
+    /// otherwise name a file that never stops changing, and every reload would wait for it.
+    pub(in crate::config) fn track_inside(&mut self, path: &Path, team_folder: Option<&Path>) {
         if self.stamps.contains_key(path.as_os_str()) {
             return;
         }
-        let stamp = stamp(path);
+        let mut stamp = stamp(path);
+        if let Some(folder) = team_folder {
+            self.team_folders_by_file.insert(path.into(), folder.into());
+            stamp.take_if(|_| !leads_into(path, folder));
+        }
         if stamp.is_some_and(FileStamp::is_recent) {
             self.unreliable.insert(path.into());
         }
@@ -180,7 +201,8 @@ impl InputFiles {
     pub fn rescan(&self) -> Self {
         let mut rescanned = Self::discover(&self.roots, &self.delegated);
         for path in self.files() {
-            rescanned.track(path);
+            rescanned
+                .track_inside(path, self.team_folders_by_file.get(path.as_os_str()).map(PathBuf::as_path));
         }
         rescanned
     }
@@ -243,7 +265,12 @@ impl InputFiles {
 
     /// The folders to watch for changes. A watch on a file itself would end as soon as the file is replaced.
     pub fn folders_to_watch(&self) -> BTreeSet<PathBuf> {
-        let watched = self.roots.iter().map(PathBuf::as_path).chain(self.files());
+        // A team's file without a stamp may be outside the team's folder, and that folder is watched anyway.
+        let files = self
+            .stamps
+            .iter()
+            .filter(|(path, stamp)| stamp.is_some() || !self.team_folders_by_file.contains_key(*path));
+        let watched = self.roots.iter().map(PathBuf::as_path).chain(files.map(|(path, _)| Path::new(path)));
         let parents: HashSet<_> = watched.filter_map(Path::parent).collect();
         let parents =
             parents.into_iter().filter_map(|parent| fs::canonicalize(Path::new(".").join(parent)).ok());

@@ -121,6 +121,7 @@ impl ConfigLoader {
         if tree.is_server_section_trusted() {
             tree.server = settings;
         }
+        tree.diagnostics.extend(tree.error_if_team_may_be_platform());
         if tree.server.is_some() {
             self.delegation = Some(scanned.delegation);
         }

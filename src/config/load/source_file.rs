@@ -63,6 +63,12 @@ impl SourceFile {
         Some(&self.team.as_ref()?.name)
     }
 
+    /// The path of the delegated folder that contains the file, as the user would type it.
+    pub fn team_folder(&self) -> Option<&Path> {
+        let depth = Path::new(&self.relative_path).strip_prefix(self.team_name()?).ok()?.components().count();
+        self.path.ancestors().nth(depth)
+    }
+
     /// The folder that paths in this file are relative to.
     pub fn folder(&self) -> &Path {
         self.path.parent().unwrap_or(Path::new(""))

@@ -1,5 +1,7 @@
 //! A declaration together with everything that is stored beside it: credentials, origin and notes.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
@@ -68,6 +70,9 @@ pub struct ObjectNotes {
     /// What the platform has taken from the client while its team is held back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restriction: Option<Box<PlatformRestriction>>,
+    /// The held-back teams that declare the client's id too. If one of them gets the id later, it gets a new client.
+    #[serde(skip_serializing_if = "is_default")]
+    pub rival_teams: BTreeSet<String>,
 }
 
 /// An object as it was before a file adopted it from an API.

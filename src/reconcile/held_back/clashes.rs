@@ -62,16 +62,27 @@ pub fn hold_back_losers(
             });
             !values.contains(&(value.clone(), claim.field))
         };
-        // A team that is held back already cannot give anything up, so it comes first.
-        let ranked =
-            uses.iter().map(|claim| ((is_new(claim, claim.team), !kept.contains_key(claim.team)), *claim));
-        let Some(((is_tie, _), winner)) = ranked.min_by_key(|(rank, claim)| (*rank, claim.team)) else {
-            continue;
-        };
-        for loser in
-            uses.iter().filter(|other| clash(&value, &winner, other) && !kept.contains_key(other.team))
-        {
-            clashes.push((is_tie, winner, *loser, describe(&value, &winner, loser)));
+        let mut ranked: Vec<_> = uses.iter().map(|claim| (is_new(claim, claim.team), *claim)).collect();
+        // A team that is held back already cannot give anything up, so it comes before the others that have the value.
+        ranked.sort_by_key(|(is_new, claim)| (*is_new, !kept.contains_key(claim.team), claim.team));
+
+        // Two teams for each key are enough, since one of them is always another team than that of the next use.
+        let mut winners = Vec::<(bool, ValueUse<'_>)>::new();
+        for (is_new, claim) in ranked {
+            if let Some((is_tie, winner)) = winners.iter().find(|(_, winner)| clash(&value, winner, &claim))
+                && !kept.contains_key(claim.team)
+            {
+                clashes.push((*is_tie, *winner, claim, describe(&value, winner, &claim)));
+                continue;
+            }
+            let teams: Vec<_> = winners
+                .iter()
+                .filter(|(_, winner)| winner.field == claim.field)
+                .map(|(_, it)| it.team)
+                .collect();
+            if teams.len() < 2 && !teams.contains(&claim.team) {
+                winners.push((is_new, claim));
+            }
         }
     }
 

@@ -2,11 +2,12 @@
 //!
 //! A held-back team keeps its stored objects, as far as the platform's files still allow them (`last_good`). A team is
 //! held back for an error in its files, for claiming what another team has (`clashes`), for a conflict with what an API
-//! created, and for removing too many clients (`removals`).
+//! created, and for removing too many clients (`removals`). `rivals` finds the ids that two owners declare.
 
 mod clashes;
 mod last_good;
 mod removals;
+mod rivals;
 mod teams;
 
 use std::{
@@ -55,6 +56,15 @@ impl Planner<'_> {
             }
         }
 
+        // A broken team that may declare a missing client does not excuse the team that has removed it.
+        for error in &self.tree.hidden_reference_errors {
+            if let DiagnosticOwner::Team(team) = self.settle_owner(&error.owner)
+                && !with_own_errors.contains(&team)
+            {
+                with_own_errors.add(team, error.clone());
+            }
+        }
+
         // Each round that does not return holds back one more team.
         loop {
             let mut held_back = with_own_errors.clone();
@@ -65,7 +75,9 @@ impl Planner<'_> {
                 self.objects_with_teams_held_back(&mut held_back, &mut errors)
             };
             let desired = DesiredState::new(objects, self.files.plugins.clone(), self.vault);
-            let mut plan = Plan::new(desired, self.registry, retired, &self.settings.reconcile, self.now);
+            let contested = rivals::contested_ids(self, &desired, &held_back);
+            let mut plan =
+                Plan::new(desired, self.registry, retired, &contested, &self.settings.reconcile, self.now);
 
             if !with_own_errors.add_conflicts_with_apis(&plan.diagnostics)
                 && !removals::hold_back_teams_over_limit(self, &plan, &mut with_own_errors)

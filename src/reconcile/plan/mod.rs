@@ -2,11 +2,12 @@
 //! the store. Computing a plan does no I/O.
 //!
 //! `credentials` decides which secrets survive a change, `adoption` handles objects that move between an API
-//! and the files, and `conflicts` and `side_effects` cover the objects that no file owns. `lines` keeps the stored
+//! and the files, and `conflicts` and `side_effects` cover the objects that no file owns. `contested` tells a handover from a takeover. `lines` keeps the stored
 //! line numbers right, and `removal_limit` refuses a plan that removes too much.
 
 mod adoption;
 mod conflicts;
+mod contested;
 mod credentials;
 mod lines;
 pub(super) mod removal_limit;
@@ -18,6 +19,7 @@ use std::{
 };
 
 use conflicts::NonFileRecords;
+pub(super) use contested::ContestedIds;
 use lines::LineChanges;
 pub use removal_limit::RemovalPolicy;
 use schemars::JsonSchema;
@@ -110,6 +112,7 @@ impl Plan {
         desired: DesiredState,
         registry: &Registry,
         retired: &[Record],
+        contested: &ContestedIds<'_>,
         settings: &ReconcileSettings,
         now: Timestamp,
     ) -> Self {
@@ -136,8 +139,13 @@ impl Plan {
         for object in desired.objects.iter() {
             match unmatched.remove(&object.declaration.key()) {
                 None => plan.create(object, None),
+                Some(record) if record.retirement.is_none() && contested.is_takeover(object, record) => {
+                    plan.remove(record);
+                    lines.add_leaving(record);
+                    plan.create(object, Some(record));
+                }
                 Some(record) if record.retirement.is_none() => {
-                    plan.update(object, record);
+                    plan.update(object, record, contested);
                     plan.add_steps_of_restriction(object, record);
                     lines.add_staying(object, record);
                 }
@@ -177,8 +185,18 @@ impl Plan {
         plan.mark_scopes_that_become_values(desired, &non_file);
         plan.add_ban_steps(desired, &registry.bans, &non_file);
         plan.writes.extend(lines.into_writes(desired));
+        plan.note_rival_teams(contested);
         plan.removal_limit_error = plan.check_removals(registry);
         plan
+    }
+
+    /// Adds the rival teams to each client that the plan writes.
+    fn note_rival_teams(&mut self, contested: &ContestedIds<'_>) {
+        for write in &mut self.writes {
+            if let RegistryWrite::Insert { declared, .. } | RegistryWrite::Update { declared, .. } = write {
+                declared.notes.rival_teams = contested.rival_teams_of(declared);
+            }
+        }
     }
 
     /// The kind and name of each object that the plan stores as a new one.
@@ -229,7 +247,7 @@ impl Plan {
     }
 
     /// Plans an object that has an active record.
-    fn update(&mut self, object: &DesiredObject, record: &Record) {
+    fn update(&mut self, object: &DesiredObject, record: &Record, contested: &ContestedIds<'_>) {
         let old = &record.declared;
         let id = record.id;
         // A built-in scope has left the files. If the API had edited it before, that edit comes back.
@@ -264,6 +282,7 @@ impl Plan {
             || credentials::has_expired_withdrawn_secret(old, &self.settings, self.now)
             || changes_previous_owner()
             || old.notes.restriction != object.notes.restriction
+            || old.notes.rival_teams != contested.rival_teams_of(object)
         {
             self.writes.push(RegistryWrite::Update {
                 id,

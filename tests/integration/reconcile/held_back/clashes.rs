@@ -49,13 +49,46 @@ fn if_two_teams_claim_an_id_at_once_the_first_by_name_gets_it_unless_it_is_broke
 #[test]
 fn a_held_back_team_keeps_a_client_that_its_files_have_handed_over() {
     let env = two_teams();
+    write_team(&env, "a", &generated("a1"));
     apply(&env);
+    let secret = env.secret_of("a1");
     write_team(&env, "a", "");
-    write_team(&env, "b", &(service("b1", "") + &service("a1", "")));
+    write_team(&env, "b", &(service("b1", "") + &generated("a1")));
     break_team(&env, "a");
     assert_eq!(apply(&env), ["a", "b"]);
     env.remove("config/teams/a/typo.yaml");
     assert!(apply(&env).is_empty());
+    assert_eq!(env.secret_of("a1"), secret);
+}
+
+#[test]
+fn a_team_that_waits_for_an_id_does_not_inherit_the_client_when_its_owner_removes_it() {
+    for owners_file in ["config/owned.yaml", "config/teams/a/owned.yaml"] {
+        let env = two_teams();
+        env.write(owners_file, generated("wanted"));
+        apply(&env);
+        let owners_secret = env.secret_of("wanted");
+        env.write("config/teams/b/claim.yaml", generated("wanted"));
+        assert_eq!(apply(&env), ["b"]);
+        assert_eq!(env.secret_of("wanted"), owners_secret);
+
+        env.remove(owners_file);
+        assert_has(&env.run("apply").success(), &["remove client wanted", "create client wanted"]);
+        assert_ne!(env.secret_of("wanted"), owners_secret);
+    }
+}
+
+#[test]
+fn a_team_cannot_have_another_teams_id_as_its_audience_even_if_that_team_has_it_too() {
+    let env = two_teams();
+    write_team(
+        &env,
+        "a",
+        &(service("a1", "audience: https://u.example/x") + &generated("'https://u.example/x'")),
+    );
+    assert!(apply(&env).is_empty());
+    write_team(&env, "b", &service("b1", "audience: https://u.example/x"));
+    assert_eq!(apply(&env), ["b"]);
 }
 
 #[test]

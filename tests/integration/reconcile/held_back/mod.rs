@@ -24,6 +24,11 @@ fn two_teams() -> TestEnv {
     env
 }
 
+/// A YAML document that declares one client with a generated secret.
+fn generated(id: &str) -> String {
+    format!("---\nclients: [{{client_id: {id}, secret: {{generate: true}}, grant_types: []}}]\n")
+}
+
 fn write_team(env: &TestEnv, team: &str, contents: &str) {
     env.write(&format!("config/teams/{team}/clients.yaml"), contents);
 }

@@ -89,17 +89,19 @@ fn the_limit_on_removals_counts_the_clients_that_a_held_back_team_loses() {
 }
 
 #[test]
-fn a_client_that_the_platform_takes_over_does_not_keep_the_teams_whitelist_entry() {
+fn a_client_that_the_platform_takes_over_keeps_neither_the_teams_secret_nor_its_whitelist_entry() {
     let env = two_teams();
-    write_team(&env, "a", &(service("a1", "scopes: [read]") + "whitelists: [{client_id: a1}]"));
+    write_team(&env, "a", &(generated("a1") + "whitelists: [{client_id: a1}]"));
     apply(&env);
-    env.write("config/new.yaml", service("a1", "scopes: [write]"));
+    let teams_secret = env.secret_of("a1");
+    env.write("config/new.yaml", generated("a1"));
     let report = env.run("apply --format json").json();
     assert_eq!(held_back(&report), ["a"]);
     let mut changes: Vec<_> =
         items(&report["changes"]).iter().map(|it| (text(&it["action"]), text(&it["kind"]))).collect();
     changes.sort_unstable();
-    assert_eq!(changes, [("remove", "whitelist"), ("update", "client")]);
+    assert_eq!(changes, [("create", "client"), ("remove", "client"), ("remove", "whitelist")]);
+    assert_ne!(env.secret_of("a1"), teams_secret);
 }
 
 #[test]

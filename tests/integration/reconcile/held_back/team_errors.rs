@@ -171,10 +171,73 @@ fn a_team_that_removes_a_client_which_the_platform_refers_to_is_held_back() {
         apply(&env);
         write_team(&env, "a", "");
         assert_eq!(apply(&env), ["a"]);
+        env.write("config/teams/b/unreadable.yaml", b"\xff\xfe\xfd");
+        assert_eq!(apply(&env), ["a", "b"]);
+        env.remove("config/teams/b/unreadable.yaml");
 
         env.write("config/more.yaml", reference.replace("a1", "nobodys"));
         assert_has(&env.run("apply").failure(), &["unknown client \"nobodys\""]);
     }
+}
+
+#[test]
+fn a_teams_secret_path_to_a_busy_file_delays_no_reload() {
+    let env = two_teams();
+    env.write("config/teams/a/secret", "a2-secret");
+    env.write(
+        "config/teams/a/a2.yaml",
+        "clients: [{client_id: a2, secret: {file: secret}, grant_types: []}]",
+    );
+    let server = env.serve();
+    let mut busy = fs::File::create(env.path("busy.log")).unwrap();
+    symlink(env.path("busy.log"), env.path("config/teams/a/.link")).unwrap();
+    fs::rename(env.path("config/teams/a/.link"), env.path("config/teams/a/secret")).unwrap();
+
+    write_team(&env, "b", &service("b1", "scopes: [read]"));
+    eventually("the other team's change was applied", || {
+        std::io::Write::write_all(&mut busy, b"line\n").unwrap();
+        scopes_of(&server, "b1") == "read"
+    });
+    await_held_back(&server, &["a"]);
+}
+
+#[test]
+fn a_server_section_in_a_subfolder_is_not_trusted_at_a_start_while_a_team_is_unreadable() {
+    let env = two_teams();
+    env.write("config/platform/main.yaml", env.read("config/main.yaml"));
+    env.remove("config/main.yaml");
+    let server = env.serve();
+    env.write("config/teams/a/unreadable.yaml", b"\xff\xfe\xfd");
+    await_held_back(&server, &["a"]);
+    assert_has(
+        &env.run("apply").failure(),
+        &["`server` is in a subfolder", "directly into its --config folder"],
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_replica_with_a_broken_team_does_not_undo_an_apply_of_the_previous_revision() {
+    let env = two_teams();
+    propose_config(&env, &[]);
+    let server = env.serve();
+    env.write("draft/main.yaml", env.read("config/main.yaml"));
+    env.write("draft/scopes.yaml", SCOPES);
+    env.write("draft/teams/a/clients.yaml", service("a1", "scopes: [read]"));
+    env.write("draft/teams/b/clients.yaml", service("b1", "scopes: [read]"));
+    server.reload_after(|| {
+        fs::rename(env.path("config"), env.path("old")).unwrap();
+        fs::rename(env.path("draft"), env.path("config")).unwrap();
+    });
+    break_team(&env, "a");
+    await_held_back(&server, &["a"]);
+
+    env.run("apply --config next").success();
+    let admin = Api::admin(&server);
+    let reloads = || server.metric("reloads_total{outcome=\"held_back\"}").unwrap();
+    eventually("the server planned again", || reloads() >= 2.0);
+    assert_has(text(&admin.get("/api/status")["replicas"][0]["waits_because"]), &["`grantry apply`"]);
+    assert_eq!(scopes_of(&server, "b1"), "read write");
 }
 
 #[test]
