@@ -22,7 +22,8 @@ mod test_secrets;
 mod tree;
 
 pub use checks::{
-    HeldBackLimits, NameIndex, build_catalog, lint_client, lint_whitelisted_client, pairwise_sector,
+    HeldBackLimits, NameIndex, build_catalog, lint_client, lint_whitelisted_client, may_clash_beyond_its_id,
+    pairwise_sector,
 };
 pub use delegation::{FolderPattern, team_of_file};
 pub use diagnostics::{Diagnostic, DiagnosticOwner, Diagnostics, FileLine, SourceLocation};

@@ -26,6 +26,10 @@ pub struct ConfigTree {
     pub scopes: Vec<Located<Scope>>,
     /// A loader puts the same `Arc` in each of its trees while the client and its secret files are unchanged.
     pub clients: Vec<Arc<Located<ClientEntry>>>,
+    /// The clients for which `may_clash_beyond_its_id` holds. The checks that compare clients need read no others.
+    pub(super) clients_that_may_clash: Vec<Arc<Located<ClientEntry>>>,
+    /// The ids of the clients that are declared more than once.
+    pub duplicate_client_ids: Vec<String>,
     pub whitelists: Vec<Arc<Located<Whitelist>>>,
     pub blacklists: Vec<Located<Blacklist>>,
     pub users: Vec<Located<UserEntry>>,

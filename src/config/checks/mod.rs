@@ -40,11 +40,20 @@ const CLIENT_REFERENCE_KEYS: [&str; 3] = ["client_id", "token.client", "authoriz
 /// depends on the time.
 pub fn check(tree: &mut ConfigTree) {
     let mut checker = TreeChecker { tree, diagnostics: Vec::new(), hidden_reference_errors: Vec::new() };
-    checker.check_all(&build_catalog(tree));
+    let clients = checker.check_duplicates();
+    checker.check_all(&build_catalog(tree), &clients);
+    let duplicate_client_ids = clients.duplicate_names().map(|id| (*id).to_owned()).collect();
 
     let TreeChecker { diagnostics, hidden_reference_errors, .. } = checker;
+    tree.duplicate_client_ids = duplicate_client_ids;
     tree.hidden_reference_errors = hidden_reference_errors;
     tree.diagnostics.extend(diagnostics);
+}
+
+/// Whether the client can conflict with another object that has a different name: by an id that is a URI or starts like
+/// the `sub` of a provider's user, by an audience, or by a pairwise sector.
+pub fn may_clash_beyond_its_id(client: &Client) -> bool {
+    client.client_id.contains(':') || !client.audience.is_empty() || pairwise_sector(client).is_some()
 }
 
 /// Collects everything that objects may refer to.
@@ -86,9 +95,8 @@ struct TreeChecker<'t> {
 }
 
 impl<'t> TreeChecker<'t> {
-    fn check_all(&mut self, catalog: &Catalog<'_>) {
+    fn check_all(&mut self, catalog: &Catalog<'_>, clients: &ClientsById<'t>) {
         let tree = self.tree;
-        let clients = self.check_duplicates();
 
         for Located { value: entry, location } in &tree.blacklists {
             self.report(location, BlacklistPattern::parse(&entry.uri).err());
@@ -101,8 +109,8 @@ impl<'t> TreeChecker<'t> {
             self.report(location, policy::check_api(api, catalog));
         }
         self.diagnostics.extend(empty_keys::check(tree));
-        self.check_unique_subjects(&clients);
-        self.check_whitelists(&clients, catalog);
+        self.check_unique_subjects(clients);
+        self.check_whitelists(clients, catalog);
         self.check_team_audiences();
         self.diagnostics.extend(teams::check_shared_sectors(tree));
 
@@ -116,9 +124,9 @@ impl<'t> TreeChecker<'t> {
         for Located { value: plugin, location } in &tree.plugins {
             self.report(location, plugin.check());
             self.report(location, teams::check_teams_key(Some(&plugin.teams)));
-            self.report(location, check_hook_clients(plugin, location, &clients));
+            self.report(location, check_hook_clients(plugin, location, clients));
         }
-        for (location, violations) in test_entries::check(tree, catalog, &clients) {
+        for (location, violations) in test_entries::check(tree, catalog, clients) {
             self.report(location, violations);
         }
         self.check_server(catalog);
@@ -170,7 +178,9 @@ impl<'t> TreeChecker<'t> {
         let tree = self.tree;
         // A team's audience is a URI, so only an id with a colon can equal it.
         let mut clients_by_audience = HashMap::<_, Vec<_>>::new();
-        for entry in tree.clients.iter().filter(|entry| entry.value.client.client_id.contains(':')) {
+        for entry in
+            tree.clients_that_may_clash.iter().filter(|entry| entry.value.client.client_id.contains(':'))
+        {
             let audience = Audience::normalised(&entry.value.client.client_id);
             clients_by_audience.entry(audience).or_default().push(&entry.location);
         }
@@ -178,7 +188,7 @@ impl<'t> TreeChecker<'t> {
             return;
         }
 
-        for Located { value: entry, location } in tree.clients.iter().map(AsRef::as_ref) {
+        for Located { value: entry, location } in tree.clients_that_may_clash.iter().map(AsRef::as_ref) {
             for audience in entry.client.audience.iter() {
                 for other in clients_by_audience.get(&Audience::normalised(audience)).into_iter().flatten() {
                     if let Some(violation) = teams::check_same_team("audience", audience, location, other) {

@@ -16,6 +16,8 @@ pub struct NameIndex<'t, K, T> {
     first: HashMap<K, &'t Located<T>>,
     /// The first entry of each team that uses a name after another team.
     first_of_later_teams: HashMap<(K, &'t Path), &'t Located<T>>,
+    /// Each entry that has the name of an earlier one.
+    duplicates: HashMap<K, Vec<&'t Located<T>>>,
     suggestion_count: Cell<usize>,
 }
 
@@ -24,6 +26,7 @@ impl<'t, K: Clone + Eq + Hash, T> NameIndex<'t, K, T> {
         Self {
             first: HashMap::with_capacity(capacity),
             first_of_later_teams: HashMap::new(),
+            duplicates: HashMap::new(),
             suggestion_count: Cell::new(0),
         }
     }
@@ -34,6 +37,7 @@ impl<'t, K: Clone + Eq + Hash, T> NameIndex<'t, K, T> {
         if std::ptr::eq(first, entry) {
             return None;
         }
+        self.duplicates.entry(name.clone()).or_default().push(entry);
         if let Some(team) = entry.location.team_name()
             && entry.location.is_of_another_team_than(&first.location)
         {
@@ -47,6 +51,15 @@ impl<'t, K: Clone + Eq + Hash, T> NameIndex<'t, K, T> {
 
     pub fn first(&self, name: &K) -> Option<&'t Located<T>> {
         self.first.get(name).copied()
+    }
+
+    /// Every entry with this name.
+    pub fn all(&self, name: &K) -> impl Iterator<Item = &'t Located<T>> {
+        self.first(name).into_iter().chain(self.duplicates.get(name).into_iter().flatten().copied())
+    }
+
+    pub fn duplicate_names(&self) -> impl Iterator<Item = &K> {
+        self.duplicates.keys()
     }
 
     /// The entry that a reference at `location` means: that of the same team if there is one, or else the first.

@@ -90,12 +90,12 @@ impl<'t> TreeChecker<'t> {
                 users.insert(user.sub, user).filter(|earlier| earlier.field == "id" || field == "id");
             let client = clients.first(&user.sub).filter(|client| client.location.team().is_none());
             self.check_subject(user, earlier_user.or(client.map(Subject::of_client)), &prefix_owners);
+            for client in clients.all(&user.sub).filter(|client| client.location.team().is_some()) {
+                self.check_subject(Subject::of_client(client), Some(user), &prefix_owners);
+            }
         }
-
-        for entry in &tree.clients {
-            let client = Subject::of_client(entry);
-            let user = if entry.location.team().is_some() { users.get(client.sub).copied() } else { None };
-            self.check_subject(client, user, &prefix_owners);
+        for entry in &tree.clients_that_may_clash {
+            self.check_subject(Subject::of_client(entry), None, &prefix_owners);
         }
     }
 

@@ -133,7 +133,7 @@ struct FolderWalk<'a> {
     delegated: &'a [FolderPattern],
     listing: FileListing,
     /// The canonical paths that were visited.
-    seen: HashSet<PathBuf>,
+    seen: HashSet<OsString>,
     /// Links that are still to be followed.
     links: VecDeque<(WalkPosition, PathBuf)>,
     /// Links to folders that may contain delegated folders. They are followed before `links`, so that no other link
@@ -235,7 +235,7 @@ impl FolderWalk<'_> {
             return;
         }
         let WalkPosition { path, relative_path: name, root_index: root, team, .. } = position;
-        if self.seen.insert(target.clone()) {
+        if self.seen.insert(target.clone().into()) {
             self.listing.files.push(DiscoveredFile {
                 path,
                 relative_path: name,
@@ -248,7 +248,7 @@ impl FolderWalk<'_> {
     }
 
     fn visit_folder(&mut self, mut position: WalkPosition, target: &Path) -> io::Result<()> {
-        if self.skip_if_ignored_in_team(&position, target) || !self.seen.insert(target.to_owned()) {
+        if self.skip_if_ignored_in_team(&position, target) || !self.seen.insert(target.into()) {
             return Ok(());
         }
         if self.is_team_folder(&position) {

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     config::{
         ClientEntry, ConfigTree, Diagnostic, Located, SourceLocation, TestEntry,
-        checks::{ClientChecks, check_team_client},
+        checks::{ClientChecks, check_team_client, may_clash_beyond_its_id},
         delegation::{MOVE_TO_PLATFORM, TEAM_SECTIONS},
         diagnostics::Outlines,
         entries::decode_adoptable,
@@ -28,6 +28,8 @@ use crate::{
 pub struct FileEntries {
     pub file: Arc<SourceFile>,
     pub clients: Vec<Arc<Located<ClientEntry>>>,
+    /// The indices in `clients` of those for which `may_clash_beyond_its_id` holds.
+    pub may_clash: Vec<usize>,
     pub whitelists: Vec<Arc<Located<Whitelist>>>,
     pub tests: Vec<Arc<Located<TestEntry>>>,
     pub diagnostics: Vec<Diagnostic>,
@@ -114,6 +116,7 @@ impl EntryReader<'_> {
         let mut entries = FileEntries {
             file: file.clone(),
             clients: Vec::new(),
+            may_clash: Vec::new(),
             whitelists: Vec::new(),
             tests: Vec::new(),
             diagnostics: Vec::new(),
@@ -198,6 +201,9 @@ impl EntryReader<'_> {
 
         entry.value.client = deduplicate_client(entry.value.client);
         self.outlines.replace_node_of(&mut entry.location);
+        if may_clash_beyond_its_id(&entry.value.client) {
+            entries.may_clash.push(entries.clients.len());
+        }
         entries.clients.push(Arc::new(entry));
     }
 }

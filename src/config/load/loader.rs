@@ -192,6 +192,8 @@ impl ConfigTree {
 
     fn add_file_entries(&mut self, entries: &FileEntries) {
         self.clients.extend_from_slice(&entries.clients);
+        self.clients_that_may_clash
+            .extend(entries.may_clash.iter().map(|index| entries.clients[*index].clone()));
         self.whitelists.extend_from_slice(&entries.whitelists);
         self.tests.extend_from_slice(&entries.tests);
         self.diagnostics.extend(entries.diagnostics.iter().cloned());

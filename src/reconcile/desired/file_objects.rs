@@ -10,7 +10,7 @@ use std::{
 
 use serde_json::json;
 
-use super::{DesiredObject, secrets::SecretResolver};
+use super::{DesiredObject, merge_objects, secrets::SecretResolver};
 use crate::{
     config::{
         ClientEntry, ConfigTree, DiagnosticOwner, Diagnostics, Located, NameIndex, PluginEntry,
@@ -125,9 +125,10 @@ impl FileObjects {
         let mut hasher = DefaultHasher::new();
         json!(self.plugins).hash(&mut hasher);
         for object in self.objects.iter() {
-            let team = object.location.as_ref().and_then(SourceLocation::team_name);
-            if team.is_none_or(|team| !broken_teams.contains(team)) {
-                object.hash_input.hash(&mut hasher);
+            if broken_teams.is_empty()
+                || object.team_in_files().is_none_or(|team| !broken_teams.contains(team))
+            {
+                object.digest.hash(&mut hasher);
             }
         }
         hasher.finish()
@@ -173,12 +174,9 @@ impl<'p> ObjectCollector<'p> {
 
     fn into_sorted(self, others: Vec<DesiredObject>) -> Arc<[Arc<DesiredObject>]> {
         let reused = self.previous.iter().zip(self.is_reused).filter(|(_, is_reused)| *is_reused);
-        let mut objects: Vec<_> = reused.map(|(object, _)| object.clone()).collect();
-        objects.extend(self.added);
-        objects.extend(others.into_iter().map(Arc::new));
-        // The reused objects are in order already, which this sort detects.
-        objects.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
-        objects.into()
+        let mut added = self.added;
+        added.extend(others.into_iter().map(Arc::new));
+        merge_objects(reused.map(|(object, _)| object.clone()).collect(), added).into()
     }
 }
 

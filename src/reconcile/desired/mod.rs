@@ -9,6 +9,7 @@ mod object;
 pub(super) mod secret_masks;
 pub(super) mod secrets;
 pub(super) mod server_secrets;
+mod sorted;
 pub(super) mod written_settings;
 
 use std::{iter::once, sync::Arc};
@@ -16,13 +17,11 @@ use std::{iter::once, sync::Arc};
 pub use file_objects::FileObjects;
 pub use object::DesiredObject;
 use serde_json::json;
+pub use sorted::{merge_objects, objects_named};
 
 use crate::{
     crypto::{Purpose, Vault},
-    model::{
-        Epoch, KeyLines, ObjectKey, ObjectKind, Origin, PluginCapabilities, Record, RecordId, Revision,
-        Timestamp,
-    },
+    model::{Epoch, KeyLines, ObjectKey, Origin, PluginCapabilities, Record, RecordId, Revision, Timestamp},
     registry::Registry,
     store::RegistryChanges,
 };
@@ -63,22 +62,13 @@ impl DesiredState {
     }
 }
 
-/// Finds an object in a list that is sorted by kind and name.
-pub fn find_object<'o>(
-    objects: &'o [Arc<DesiredObject>],
-    key: (ObjectKind, &str),
-) -> Option<&'o DesiredObject> {
-    let index = objects.binary_search_by(|object| object.declaration.key().cmp(&key)).ok()?;
-    Some(&objects[index])
-}
-
 impl KeyLines for DesiredState {
     fn revision(&self) -> &Revision {
         &self.revision
     }
 
     fn find(&self, ObjectKey { kind, name, key }: &ObjectKey) -> Option<Origin> {
-        let location = find_object(&self.objects, (*kind, name))?.location.as_ref()?;
+        let location = objects_named(&self.objects, (*kind, name)).first()?.location.as_ref()?;
         // A client has either `secret` or `secrets`, and a refusal does not know which.
         let key = if *key == "secret" && location.has_key("secrets") { "secrets" } else { key };
         Some(location.origin_of(key))

@@ -1,12 +1,18 @@
 //! One object of the desired state.
 
-use std::{any::Any, ops::Deref, sync::Arc};
+use std::{
+    any::Any,
+    hash::{DefaultHasher, Hash, Hasher},
+    ops::Deref,
+    path::Path,
+    sync::Arc,
+};
 
 use serde_json::json;
 
 use crate::{
-    config::SourceLocation,
-    model::{CredentialRole, DeclaredObject, Origin, Record},
+    config::{SourceLocation, may_clash_beyond_its_id},
+    model::{CredentialRole, Declaration, DeclaredObject, Origin, Record},
 };
 
 /// One object of the desired state, and where the files declare it.
@@ -16,18 +22,35 @@ pub struct DesiredObject {
     pub location: Option<SourceLocation>,
     /// The object's part of the text from which the revision's hash is computed.
     pub(super) hash_input: Box<str>,
+    /// A short digest of `hash_input`.
+    pub(super) digest: u64,
+    /// Whether the object is a client that has more than its id to clash over with another team.
+    pub may_clash_beyond_its_id: bool,
     /// The entry of the tree that the object was resolved from, if the same entry would give the same object again.
     pub(super) reusable_entry: Option<Arc<dyn Any + Send + Sync>>,
 }
 
 impl DesiredObject {
     pub fn new(declared: DeclaredObject, location: Option<&SourceLocation>) -> Self {
+        let hash_input = hash_input(&declared);
+        let mut hasher = DefaultHasher::new();
+        hash_input.hash(&mut hasher);
+        let has_api_key = declared.credentials_for(CredentialRole::ApiKey).next().is_some();
+        let may_clash =
+            matches!(&declared.declaration, Declaration::Client(client) if may_clash_beyond_its_id(client));
         Self {
-            hash_input: hash_input(&declared),
             declared,
             location: location.cloned(),
+            hash_input,
+            digest: hasher.finish(),
+            may_clash_beyond_its_id: has_api_key || may_clash,
             reusable_entry: None,
         }
+    }
+
+    /// The team whose files declare the object.
+    pub fn team_in_files(&self) -> Option<&Path> {
+        self.location.as_ref()?.team_name()
     }
 
     /// Whether this declaration may revive the `retired` record. A team must not get the tokens of a client

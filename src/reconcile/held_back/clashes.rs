@@ -9,12 +9,12 @@ use std::{
     sync::Arc,
 };
 
-use super::{HeldBackTeams, last_good::LastGoodObjects};
+use super::{HeldBackTeams, Planner, last_good::LastGoodObjects};
 use crate::{
-    config::{Diagnostic, SourceLocation, pairwise_sector},
-    model::{Audience, CredentialRole, Declaration, DeclaredObject, Digest},
+    config::{Diagnostic, pairwise_sector},
+    model::{Audience, CredentialRole, Declaration, DeclaredObject, Digest, ObjectKind},
     policy::Violation,
-    reconcile::{FileObjects, desired::DesiredObject},
+    reconcile::desired::{DesiredObject, objects_named},
 };
 
 /// Something that the clients of two teams can clash over.
@@ -39,13 +39,22 @@ struct ValueUse<'a> {
 /// Holds back teams that use what another team has. `kept` has the objects of those that are held back already.
 /// Returns whether it held back any team. It must then be called again, with that team's objects in `kept`.
 pub fn hold_back_losers(
-    files: &FileObjects,
+    planner: &Planner<'_>,
     kept: &BTreeMap<PathBuf, Vec<Arc<DesiredObject>>>,
     last_good: &LastGoodObjects<'_>,
     held_back: &mut HeldBackTeams,
 ) -> bool {
-    let in_files = files.objects.iter().filter_map(|object| {
-        let team = object.location.as_ref().and_then(SourceLocation::team_name)?;
+    // Any other client has only its id, and nobody else has that.
+    let files = &planner.files.objects;
+    let kept_ids = kept.values().flatten().map(|object| object.declaration.key().1);
+    let ids: HashSet<_> =
+        kept_ids.chain(planner.tree.duplicate_client_ids.iter().map(String::as_str)).collect();
+    let with_those_ids = ids.into_iter().flat_map(|id| objects_named(files, (ObjectKind::Client, id)));
+    let mut candidates: Vec<_> = with_those_ids.filter(|object| !object.may_clash_beyond_its_id).collect();
+    candidates.extend(files.iter().filter(|object| object.may_clash_beyond_its_id));
+
+    let in_files = candidates.into_iter().filter_map(|object| {
+        let team = object.team_in_files()?;
         if kept.contains_key(team) { None } else { Some((team, &**object)) }
     });
     let stored =
@@ -57,8 +66,8 @@ pub fn hold_back_losers(
     for (value, uses) in contested_values(in_files.chain(stored)) {
         let mut is_new = |claim: &ValueUse<'_>, team| {
             let values = stored_values.entry(team).or_insert_with(|| {
-                let objects = last_good.stored_objects_of(team).iter();
-                objects.flat_map(|object| exclusive_values(object)).collect::<HashSet<_>>()
+                let objects = last_good.stored_objects_of(team).into_iter();
+                objects.flat_map(exclusive_values).collect::<HashSet<_>>()
             });
             !values.contains(&(value.clone(), claim.field))
         };

@@ -8,7 +8,7 @@ use std::{
 
 use super::Planner;
 use crate::{
-    config::{Diagnostic, DiagnosticOwner, Diagnostics, HeldBackLimits, SourceLocation},
+    config::{Diagnostic, DiagnosticOwner, Diagnostics, HeldBackLimits},
     model::{
         Client, CredentialRole, Declaration, DeclaredObject, Digest, HeldBackBan, ObjectKind, Origin,
         PlatformRestriction, WordSet,
@@ -19,8 +19,9 @@ use crate::{
 
 /// The stored objects of every team, and what the platform's files allow them.
 pub struct LastGoodObjects<'a> {
-    /// Without the objects that the platform now declares itself, since the platform always wins.
     stored_by_team: HashMap<&'a Path, Vec<&'a DeclaredObject>>,
+    /// The kind and name of each object that the platform declares.
+    platform_keys: HashSet<(ObjectKind, &'a str)>,
     platform_api_keys: HashSet<Digest>,
     limits: HeldBackLimits<'a>,
     bans: BanPolicy,
@@ -28,34 +29,38 @@ pub struct LastGoodObjects<'a> {
 
 impl<'a> LastGoodObjects<'a> {
     pub fn new(planner: &Planner<'a>, catalog: &'a Catalog<'a>) -> Self {
-        let objects = planner.files.objects.iter();
-        let of_platform =
-            objects.filter(|object| object.location.as_ref().and_then(SourceLocation::team_name).is_none());
+        let of_platform = planner.files.objects.iter().filter(|object| object.team_in_files().is_none());
         let of_platform: Vec<_> = of_platform.map(|object| &object.declared).collect();
         let platform_keys: HashSet<_> = of_platform.iter().map(|object| object.declaration.key()).collect();
         let api_keys = of_platform.iter().flat_map(|object| object.credentials_for(CredentialRole::ApiKey));
 
-        let mut team_by_file = HashMap::new();
+        // The objects of one file are mostly stored one after another.
+        let stored: Vec<_> = planner.registry.records.iter().map(|record| &record.declared).collect();
         let mut stored_by_team = HashMap::<_, Vec<_>>::new();
-        for stored in planner.registry.records.iter().map(|record| &record.declared) {
-            let Origin::File { path, .. } = &stored.origin else { continue };
-            if let Some(team) = *team_by_file.entry(path).or_insert_with(|| planner.team_of(&stored.origin))
-                && !platform_keys.contains(&stored.declaration.key())
-            {
-                stored_by_team.entry(team).or_default().push(stored);
+        for of_one_file in stored.chunk_by(|left, right| left.origin.path() == right.origin.path()) {
+            if let Some(team) = planner.team_of(&of_one_file[0].origin) {
+                stored_by_team.entry(team).or_default().extend(of_one_file);
             }
         }
         Self {
             stored_by_team,
+            platform_keys,
             platform_api_keys: api_keys.map(|key| key.fingerprint).collect(),
             limits: HeldBackLimits::new(planner.tree, catalog),
             bans: planner.registry.bans.rebuilt_from(of_platform),
         }
     }
 
-    /// The team's objects as they are stored.
-    pub fn stored_objects_of(&self, team: &Path) -> &[&'a DeclaredObject] {
-        self.stored_by_team.get(team).map_or(&[], Vec::as_slice)
+    /// The team's objects as they are stored, without those that the platform now declares. The platform always wins.
+    pub fn stored_objects_of(&self, team: &Path) -> Vec<&'a DeclaredObject> {
+        let stored = self.stored_by_team.get(team).into_iter().flatten().copied();
+        stored.filter(|object| !self.platform_keys.contains(&object.declaration.key())).collect()
+    }
+
+    /// The ids of all the team's stored clients.
+    pub fn stored_client_ids_of(&self, team: &Path) -> Vec<&'a str> {
+        let keys = self.stored_by_team.get(team).into_iter().flatten().map(|object| object.declaration.key());
+        keys.filter(|(kind, _)| *kind == ObjectKind::Client).map(|(_, id)| id).collect()
     }
 
     /// The objects to serve while the team is held back.

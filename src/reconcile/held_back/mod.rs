@@ -11,7 +11,8 @@ mod rivals;
 mod teams;
 
 use std::{
-    collections::BTreeMap,
+    cell::OnceCell,
+    collections::{BTreeMap, HashSet},
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -21,12 +22,12 @@ pub use teams::HeldBackTeams;
 
 use super::{
     DesiredState, FileObjects, Plan, RemovalPolicy,
-    desired::{DesiredObject, find_object},
+    desired::{DesiredObject, merge_objects, objects_named},
 };
 use crate::{
-    config::{self, ConfigTree, Diagnostic, DiagnosticOwner, ServerSettings, SourceLocation, team_of_file},
+    config::{self, ConfigTree, DiagnosticOwner, ServerSettings, team_of_file},
     crypto::Vault,
-    model::{Declaration, ObjectKind, Origin, Record, Timestamp},
+    model::{ObjectKind, Origin, Record, Timestamp},
     registry::Registry,
 };
 
@@ -65,17 +66,24 @@ impl Planner<'_> {
             }
         }
 
+        let catalog = config::build_catalog(self.tree);
+        let last_good = OnceCell::new();
         // Each round that does not return holds back one more team.
         loop {
             let mut held_back = with_own_errors.clone();
             let mut errors = platform_errors.clone();
-            let objects = if held_back.is_empty() && !has_clashes {
-                self.files.objects.clone()
+            let (objects, held_back_ids) = if held_back.is_empty() && !has_clashes {
+                (self.files.objects.clone(), Vec::new())
             } else {
-                self.objects_with_teams_held_back(&mut held_back, &mut errors)
+                let last_good = last_good.get_or_init(|| LastGoodObjects::new(self, &catalog));
+                let objects = self.objects_with_teams_held_back(last_good, &mut held_back);
+                for (team, team_errors) in held_back.iter() {
+                    errors.extend(last_good.errors_if_not_a_team(team, team_errors));
+                }
+                (objects, held_back.names().flat_map(|team| last_good.stored_client_ids_of(team)).collect())
             };
             let desired = DesiredState::new(objects, self.files.plugins.clone(), self.vault);
-            let contested = rivals::contested_ids(self, &desired, &held_back);
+            let contested = rivals::contested_ids(self, &desired, &held_back_ids);
             let mut plan =
                 Plan::new(desired, self.registry, retired, &contested, &self.settings.reconcile, self.now);
 
@@ -103,43 +111,39 @@ impl Planner<'_> {
     }
 
     /// The objects of the platform and of the good teams, with the stored objects of the teams in `held_back`. It adds
-    /// the teams that lose a clash to `held_back`, and errors that refuse the whole config to `errors`.
+    /// the teams that lose a clash to `held_back`.
     fn objects_with_teams_held_back(
         &self,
+        last_good: &LastGoodObjects<'_>,
         held_back: &mut HeldBackTeams,
-        errors: &mut Vec<Diagnostic>,
     ) -> Arc<[Arc<DesiredObject>]> {
-        let catalog = config::build_catalog(self.tree);
-        let last_good = LastGoodObjects::new(self, &catalog);
         let mut kept = BTreeMap::<PathBuf, _>::new();
         // A held-back team keeps what its files have given up, and another team may have claimed that.
         loop {
             for team in held_back.names() {
                 kept.entry(team.to_owned()).or_insert_with(|| last_good.objects_of(team));
             }
-            if !clashes::hold_back_losers(self.files, &kept, &last_good, held_back) {
+            if !clashes::hold_back_losers(self, &kept, last_good, held_back) {
                 break;
             }
         }
-        for (team, team_errors) in held_back.iter() {
-            errors.extend(last_good.errors_if_not_a_team(team, team_errors));
-        }
 
+        let held_back_names: HashSet<_> = held_back.names().map(Path::as_os_str).collect();
         let is_applied = |object: &&Arc<DesiredObject>| {
-            let team = object.location.as_ref().and_then(SourceLocation::team_name);
-            team.is_none_or(|team| !held_back.contains(team))
+            object.team_in_files().is_none_or(|team| !held_back_names.contains(team.as_os_str()))
         };
-        let mut objects: Vec<_> = self.files.objects.iter().filter(is_applied).cloned().collect();
-        objects.extend(kept.into_values().flatten());
-        objects.sort_by(|left, right| left.declaration.key().cmp(&right.declaration.key()));
+        let applied = self.files.objects.iter().filter(is_applied).cloned().collect();
+        let mut objects = merge_objects(applied, kept.into_values().flatten().collect());
 
         // The platform may have whitelisted a client that a held-back team has not got yet.
-        let has_its_client = |object: &&Arc<DesiredObject>| match &object.declaration {
-            Declaration::Whitelist(entry) => {
-                find_object(&objects, (ObjectKind::Client, &entry.client_id)).is_some()
+        for entry in self.tree.whitelists.iter().take_while(|entry| entry.location.team_name().is_none()) {
+            let key = (ObjectKind::Whitelist, entry.value.client_id.as_str());
+            if objects_named(&objects, (ObjectKind::Client, key.1)).is_empty()
+                && let Ok(index) = objects.binary_search_by(|object| object.declaration.key().cmp(&key))
+            {
+                objects.remove(index);
             }
-            _ => true,
-        };
-        objects.iter().filter(has_its_client).cloned().collect()
+        }
+        objects.into()
     }
 }

@@ -1,45 +1,36 @@
 //! Finds the client ids that two owners declare at the same time. The plan must not treat them as handed over.
 
-use std::{collections::HashMap, path::Path};
+use std::{collections::BTreeSet, path::Path};
 
-use super::{HeldBackTeams, Planner};
+use super::Planner;
 use crate::{
-    config::SourceLocation,
     model::ObjectKind,
-    reconcile::{
-        DesiredState,
-        desired::{DesiredObject, find_object},
-        plan::ContestedIds,
-    },
+    reconcile::{DesiredState, desired::objects_named, plan::ContestedIds},
 };
 
+/// `ids_of_held_back_teams` has the ids of those teams' stored clients.
 pub fn contested_ids<'a>(
     planner: &Planner<'a>,
     desired: &DesiredState,
-    held_back: &HeldBackTeams,
+    ids_of_held_back_teams: &[&'a str],
 ) -> ContestedIds<'a> {
-    let mut contested = ContestedIds::default();
-    // An id that two owners declare always holds back a team.
-    if held_back.is_empty() {
-        return contested;
-    }
+    let duplicates = planner.tree.duplicate_client_ids.iter().map(String::as_str);
+    let ids: BTreeSet<_> = duplicates.chain(ids_of_held_back_teams.iter().copied()).collect();
 
-    let stored_clients = planner.registry.records.all(ObjectKind::Client).map(|record| &record.declared);
-    let stored_origins: HashMap<_, _> =
-        stored_clients.map(|client| (client.declaration.key().1, &client.origin)).collect();
-    let objects = &planner.files.objects;
-    for declarations in objects.chunk_by(|left, right| left.declaration.key() == right.declaration.key()) {
-        let (ObjectKind::Client, id) = declarations[0].declaration.key() else { continue };
-        let stored = stored_origins.get(id).filter(|origin| origin.is_file());
-        if declarations.len() == 1
-            && stored.is_none_or(|stored| stored.path() == declarations[0].origin.path())
-        {
+    let mut contested = ContestedIds::default();
+    for id in ids {
+        let key = (ObjectKind::Client, id);
+        // A claimant is a team, or `None` for the platform.
+        let declarations = objects_named(&planner.files.objects, key);
+        let mut claimants: Vec<Option<&Path>> =
+            declarations.iter().map(|object| object.team_in_files()).collect();
+
+        let stored = planner.registry.records.named(ObjectKind::Client, id);
+        let stored_team = stored.and_then(|record| planner.team_of(&record.declared.origin));
+        if claimants.iter().all(|claimant| *claimant == stored_team) {
             continue;
         }
-        let mut claimants: Vec<_> = declarations.iter().map(|object| team_of(object)).collect();
-
         // The team that has the client still claims it if the id is in a file that cannot be read.
-        let stored_team = stored.and_then(|origin| planner.team_of(origin));
         if stored_team.is_some_and(|team| planner.tree.may_broken_files_declare(team, id)) {
             claimants.push(stored_team);
         }
@@ -47,7 +38,7 @@ pub fn contested_ids<'a>(
             contested.taken_by_platform.insert(id);
         }
 
-        let Some(winner) = find_object(&desired.objects, (ObjectKind::Client, id)) else { continue };
+        let Some(winner) = objects_named(&desired.objects, key).first() else { continue };
         let owner = planner.team_of(&winner.origin);
         // Otherwise the owner is held back, and its files have given the client up.
         if claimants.contains(&owner) {
@@ -56,8 +47,4 @@ pub fn contested_ids<'a>(
         }
     }
     contested
-}
-
-fn team_of(object: &DesiredObject) -> Option<&Path> {
-    object.location.as_ref().and_then(SourceLocation::team_name)
 }

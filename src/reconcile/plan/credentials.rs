@@ -15,6 +15,12 @@ const ROLES: [CredentialRole; 2] = [CredentialRole::Secret, CredentialRole::ApiK
 
 /// Whether the secrets or API keys differ.
 pub fn differ(old: &DeclaredObject, new: &DeclaredObject) -> bool {
+    // Nearly all objects are unchanged, and this test needs no sorted lists.
+    let as_declared =
+        |secret: &Credential| (secret.role, secret.identity(), secret.expires, secret.replaced_at);
+    if old.credentials.iter().map(as_declared).eq(new.credentials.iter().map(as_declared)) {
+        return false;
+    }
     ROLES
         .into_iter()
         .any(|role| old.secret_identities_and_expiries(role) != new.secret_identities_and_expiries(role))

@@ -32,8 +32,10 @@ fn sector_field(client: &Client) -> &'static str {
 /// Reports each client of a team whose pairwise sector also has a client of another team or of the platform. A team
 /// that joined another owner's sector would learn the subjects of that owner's users.
 pub fn check_shared_sectors(tree: &ConfigTree) -> Vec<Diagnostic> {
-    let with_sector =
-        tree.clients.iter().filter_map(|entry| Some((pairwise_sector(&entry.value.client)?, entry)));
+    let with_sector = tree
+        .clients_that_may_clash
+        .iter()
+        .filter_map(|entry| Some((pairwise_sector(&entry.value.client)?, entry)));
     let with_sector: Vec<_> = with_sector.collect();
 
     // Two different owners always include one other than the team that is checked. The platform comes first.
