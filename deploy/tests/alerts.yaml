@@ -173,6 +173,24 @@ tests:
                 Its last good objects are served, and it holds up no other team. The console's Overview, `held_back` at
                 /api/status and the log give each error's file and line. Mend or revert them.
 
+  - name: a Git remote that is down for ten minutes, one that stays down, and a refused commit
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'grantry_git_state{job="grantry", instance="a", state="fetch_failed"}', values: 1x10 0x20}
+      - {series: 'grantry_git_state{job="grantry", instance="b", state="fetch_failed"}', values: 1x30}
+      - {series: 'grantry_git_state{job="grantry", instance="c", state="refused"}', values: 1x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="GrantryGitCommitRefused", instance="c", state="refused"}', value: 1}
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="GrantryGitFetchFails", instance="b", state="fetch_failed"}', value: 1}
+          - {labels: '{alertname="GrantryGitCommitRefused", instance="c", state="refused"}', value: 1}
+
   - name: secrets with 6 and 8 days left, and keys of 91 and 101 days
     interval: 1m
     input_series:

@@ -66,18 +66,6 @@ impl StorageArguments {
         }
     }
 
-    /// Where to read the files that the server would apply next. With `--git`, they are those of the commit that it has
-    /// loaded last. If there is none, this prints why, and the options name no files.
-    pub fn into_load_options(self) -> LoadOptions {
-        self.load_options_at(Bookmark::Loaded).unwrap_or_else(|error| {
-            error.report(OutputFormat::Text);
-            let mut options = self.load_options_as_given();
-            options.roots =
-                options.roots.iter().map(|root| format!("HEAD:{}", root.display()).into()).collect();
-            options
-        })
-    }
-
     /// Where to read the files. With `--git`, it checks out a commit that a server has noted, and uses no network.
     pub fn load_options_at(&self, bookmark: Bookmark) -> Result<LoadOptions, CliError> {
         let mut options = self.load_options_as_given();

@@ -117,6 +117,42 @@ groups:
             Its last good objects are served, and it holds up no other team. The console's Overview, `held_back` at
             /api/status and the log give each error's file and line. Mend or revert them.
 
+      - alert: GrantryGitFetchFails
+        expr: grantry_git_state{job="grantry", state="fetch_failed"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot fetch from its Git repository, so no merge reaches it."
+          description: The last good commit is served. The log and `git.reason` at /api/status give the cause.
+
+      - alert: GrantryGitCommitRefused
+        expr: grantry_git_state{job="grantry", state="refused"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refuses the newest commit of its Git repository."
+          description: >-
+            The commit is unsigned, follows a forced push, or was overridden by `grantry apply`. The log and `git.reason`
+            at /api/status say which.
+
+      - alert: GrantryGitFetchFails
+        expr: grantry_git_state{job="grantry", state="fetch_failed"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot fetch from its Git repository, so no merge reaches it."
+          description: The last good commit is served. The log and `git.reason` at /api/status give the cause.
+
+      - alert: GrantryGitCommitRefused
+        expr: grantry_git_state{job="grantry", state="refused"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refuses the newest commit of its Git repository."
+          description: >-
+            The commit is unsigned, follows a forced push, or was overridden by `grantry apply`. The log and `git.reason`
+            at /api/status say which.
+
       - alert: GrantryConfigWaiting
         expr: grantry_platform_config_state{job="grantry", state="waiting"} == 1
         for: 30m

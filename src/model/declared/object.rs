@@ -70,6 +70,9 @@ pub struct ObjectNotes {
     /// What the platform has taken from the client while its team is held back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restriction: Option<Box<PlatformRestriction>>,
+    /// Whether the client has been accepted as a team's, under the platform's limits. Version 0.1.0 did not check those.
+    #[serde(skip_serializing_if = "is_default")]
+    pub has_passed_team_limits: bool,
     /// The held-back teams that declare the client's id too. If one of them gets the id later, it gets a new client.
     #[serde(skip_serializing_if = "is_default")]
     pub rival_teams: BTreeSet<String>,

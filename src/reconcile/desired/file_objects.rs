@@ -200,7 +200,8 @@ fn resolve_client(
     for key in resolver.resolve("api_key", api_key.into_iter(), None)? {
         credentials.push(Credential { role: CredentialRole::ApiKey, ..key });
     }
-    let object = from_file(Declaration::Client(client.clone()), credentials, &entry.location);
+    let mut object = from_file(Declaration::Client(client.clone()), credentials, &entry.location);
+    object.declared.notes.has_passed_team_limits = entry.location.team_name().is_some();
     Ok((object, resolver.diagnostics.len() == earlier_diagnostics))
 }
 

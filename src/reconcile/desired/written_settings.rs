@@ -67,6 +67,7 @@ impl WrittenSettings {
                     members.remove(key);
                 }
             }
+            section.add_secrets_to_digest("secrets.git_webhook", &settings.secrets.git_webhook, vault);
             section.add_secrets_to_digest("metrics.token", &settings.metrics.token, vault);
             section.add_secrets_to_digest(
                 "registration.initial_tokens",

@@ -82,15 +82,19 @@ impl<'a> LastGoodObjects<'a> {
         objects
     }
 
-    /// The errors that refuse the whole config, if the folder's stored objects are not those of a team. The platform
-    /// has then just delegated a folder of its own, and holding it back would remove its rules, scopes or users.
-    pub fn errors_if_not_a_team(&self, team: &Path, team_errors: &Diagnostics) -> Vec<Diagnostic> {
-        let needs_platform = |object: &&DeclaredObject| match &object.declaration {
-            Declaration::Client(client) => HeldBackLimits::is_privileged(client),
+    /// The errors that refuse the whole config, if the folder has stored objects that a team could not have declared.
+    /// The platform has then just delegated a folder of its own, or the objects come from a version with fewer limits.
+    /// Holding the folder back would take away what nobody has decided to take away.
+    pub fn errors_if_never_a_good_team(&self, team: &Path, team_errors: &Diagnostics) -> Vec<Diagnostic> {
+        let is_beyond_team_limits = |object: &DeclaredObject| match &object.declaration {
+            Declaration::Client(_) if object.notes.has_passed_team_limits => false,
+            Declaration::Client(client) => {
+                !self.restricted_client(object, client, team).notes.has_passed_team_limits
+            }
             Declaration::Whitelist(_) => false,
             _ => true,
         };
-        if !self.stored_objects_of(team).iter().any(needs_platform) {
+        if !self.stored_objects_of(team).into_iter().any(is_beyond_team_limits) {
             return Vec::new();
         }
         team_errors.iter().map(|error| error.clone().with_owner(DiagnosticOwner::Platform)).collect()
@@ -128,9 +132,12 @@ impl<'a> LastGoodObjects<'a> {
             key.role != CredentialRole::ApiKey || !self.platform_api_keys.contains(&key.fingerprint)
         });
 
+        let is_restricted = restriction != PlatformRestriction::default();
+        let is_within_limits = !is_restricted && !HeldBackLimits::is_privileged(&client);
         let mut declared =
             DeclaredObject::new(Declaration::Client(client), credentials, stored.origin.clone());
-        if restriction != PlatformRestriction::default() {
+        declared.notes.has_passed_team_limits = stored.notes.has_passed_team_limits || is_within_limits;
+        if is_restricted {
             declared.notes.restriction = Some(Box::new(restriction));
         }
         declared

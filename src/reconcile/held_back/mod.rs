@@ -78,7 +78,7 @@ impl Planner<'_> {
                 let last_good = last_good.get_or_init(|| LastGoodObjects::new(self, &catalog));
                 let objects = self.objects_with_teams_held_back(last_good, &mut held_back);
                 for (team, team_errors) in held_back.iter() {
-                    errors.extend(last_good.errors_if_not_a_team(team, team_errors));
+                    errors.extend(last_good.errors_if_never_a_good_team(team, team_errors));
                 }
                 (objects, held_back.names().flat_map(|team| last_good.stored_client_ids_of(team)).collect())
             };

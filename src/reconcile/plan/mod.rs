@@ -282,6 +282,7 @@ impl Plan {
             || credentials::has_expired_withdrawn_secret(old, &self.settings, self.now)
             || changes_previous_owner()
             || old.notes.restriction != object.notes.restriction
+            || old.notes.has_passed_team_limits != object.notes.has_passed_team_limits
             || old.notes.rival_teams != contested.rival_teams_of(object)
         {
             self.writes.push(RegistryWrite::Update {
@@ -300,6 +301,7 @@ impl Plan {
             withdrawn_secrets: credentials::withdrawn_secrets(record, &credentials, &self.settings, self.now),
             previous_owner: self.previous_owner_to_keep(object, record),
             restriction: object.notes.restriction.clone(),
+            has_passed_team_limits: object.notes.has_passed_team_limits,
             ..ObjectNotes::default()
         };
         DeclaredObject { credentials, notes, ..object.declared.clone() }

@@ -129,6 +129,7 @@ impl Reloader {
             // a held-back team, and that does not make these files any newer.
             Some(mut earlier) if Some(&earlier.held.revision) != served_hash => {
                 earlier.held.revision.clone_from(&revision.hash);
+                earlier.previous = None;
                 earlier
             }
             _ => {

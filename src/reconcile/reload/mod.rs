@@ -156,6 +156,10 @@ impl Reloader {
 
     /// Whether what the plan changes for this process may be the first half of a larger change.
     fn may_be_partial(&self, candidate: &CandidateConfig, plan: &Plan, settled: &SettledFiles) -> bool {
+        // A client that is being moved to another folder may be in both for a moment, which holds back a team.
+        if plan.held_back.names().count() > self.live.heartbeat.report().held_back.len() {
+            return true;
+        }
         at_low_priority(|| {
             let settings_changes =
                 review::settings_changes(&self.written_settings, &candidate.written_settings);

@@ -51,7 +51,10 @@ pub async fn read_snapshot(
         return Ok(snapshot);
     }
 
-    snapshot.is_superseded = store.has_ever_served_revision(&pending.held.revision).await?;
+    // With a held-back team, files that were served can have a revision that never was.
+    let were_files_served = pending.was_served && !own_report.held_back.is_empty();
+    snapshot.is_superseded =
+        were_files_served || store.has_ever_served_revision(&pending.held.revision).await?;
     if snapshot.served.as_ref().is_some_and(|served| snapshot.is_direct_successor_of(served)) {
         return Ok(snapshot);
     }

@@ -17,6 +17,7 @@ use crate::{
     },
     config::{ConfigAtRef, ConfigTree, Diagnostic, LoadOptions, ServerSettings},
     crypto::Vault,
+    git::Bookmark,
     oauth::Services,
     policy::Severity,
     reconcile::{
@@ -53,7 +54,12 @@ pub struct PlanArguments {
 }
 
 pub async fn run(arguments: PlanArguments) -> CommandResult {
-    let mut options = arguments.storage.into_load_options();
+    // Like `check`, a comparison of two configs reads local folders, even with `--git`.
+    let mut options = if arguments.against.is_empty() && arguments.against_ref.is_none() {
+        arguments.storage.load_options_at(Bookmark::Loaded)?
+    } else {
+        arguments.storage.load_options_as_given()
+    };
     let (mut tree, settings) = require_valid_platform(ConfigTree::load(&options))?;
     tree.warn_of_expiring_secrets(Clock::system().now());
     let (plan, mut report) = if let Some(git_ref) = &arguments.against_ref {

@@ -111,8 +111,20 @@ function heldBackTeams(running) {
   );
 }
 
+/** @param {Replica[]} running */
+function gitProblems(running) {
+  const stuck = running.filter((replica) => replica.git?.reason);
+  if (stuck.length === 0) return null;
+  return h(
+    "section.card.alarm",
+    h("h2", "New commits do not arrive"),
+    note("The last good commit is served."),
+    stuck.map((replica) => h("div.diagnostic", h("p", code(replica.name), " ", replica.git?.reason ?? ""))),
+  );
+}
+
 /**
- * The config errors, held-back teams, waiting revisions and pending restarts of the live replicas.
+ * The problems with Git, config errors, held-back teams, waiting revisions and pending restarts of the live replicas.
  * @param {Replica[]} replicas
  */
 export function configWarnings(replicas) {
@@ -120,6 +132,7 @@ export function configWarnings(replicas) {
   const waiting = running.filter((replica) => replica.waits_because);
   const restarting = running.filter((replica) => replica.restart.length > 0);
   return [
+    gitProblems(running),
     refusedFiles(running),
     heldBackTeams(running),
     waiting.map((replica) => h("p.hint", `The files of ${replica.name} wait: ${replica.waits_because}.`)),

@@ -114,6 +114,16 @@ fn delegating_a_folder_of_the_platform_by_mistake_removes_nothing() {
 }
 
 #[test]
+fn delegating_a_folder_takes_no_scope_from_the_clients_that_were_the_platforms() {
+    let env = two_teams();
+    env.write("config/api.yaml", "scopes: [{name: pay, audience: 'https://pay.example'}]");
+    env.write("config/apps/clients.yaml", service("app", "scopes: [pay]"));
+    apply(&env);
+    env.write("config/main.yaml", platform("").replace("[teams/*]", "[teams/*, apps]"));
+    assert_has(&env.run("apply").failure(), &["the scope \"pay\" is not open to apps"]);
+}
+
+#[test]
 fn a_held_back_client_keeps_its_generated_secret_and_the_values_of_its_templates() {
     let env = two_teams();
     env.write("config/vars.yaml", "vars: {api: 'https://old.example'}");
