@@ -5,7 +5,6 @@
 //! files that differ, so the config loader reads only those again.
 
 use std::{
-    collections::BTreeMap,
     ffi::{OsStr, OsString},
     fs::{self, File},
     io::{self, BufRead, BufReader, ErrorKind, Read, Write},
@@ -19,9 +18,11 @@ use std::{
 };
 
 use super::{
-    GitError, program,
+    GitError,
+    listing::{Blob, CommitListing, FileKind, Files},
     repository::{LocalRepository, recreate_folder},
 };
+use crate::model::INCOMPLETE_FOLDER_MARKER;
 
 /// The longest path and the longest name in it, in bytes. macOS allows no more.
 const MAX_PATH_LENGTH: usize = 1023;
@@ -30,23 +31,6 @@ const MAX_NAME_LENGTH: usize = 255;
 const MAX_LINK_LENGTH: u64 = 4096;
 /// The most left-out files of one commit that are logged.
 const MAX_WARNINGS: usize = 10;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum FileKind {
-    Plain,
-    Executable,
-    Link,
-}
-
-/// A file of a commit.
-#[derive(Clone, PartialEq, Eq)]
-struct Blob {
-    kind: FileKind,
-    id: String,
-}
-
-/// Files by their path in the repository.
-type Files = BTreeMap<OsString, Blob>;
 
 /// A folder with the files of one commit.
 pub struct Checkout {
@@ -93,20 +77,41 @@ impl Checkout {
         }
         self.commit = None;
         self.left_out.clear();
-        let mut wanted = self.list_files(commit)?;
+        let CommitListing { files: mut wanted, submodules } = CommitListing::read(&self.repository, commit)?;
         let switched = self.remove_files_other_than(&wanted).and_then(|()| {
             wanted.retain(|path, _| !self.written.contains_key(path));
-            self.write_files(wanted)
+            self.write_files(wanted)?;
+            self.mark_incomplete_folders(&submodules)
         });
         switched.map_err(|cause| GitError::writing(&self.folder, &cause))?;
         self.commit = Some(commit.to_owned());
         Ok(())
     }
 
-    fn list_files(&self, commit: &str) -> Result<Files, GitError> {
-        let listing =
-            program::run(self.repository.git().args(["ls-tree", "-r", "-z", "--full-tree", commit]))?;
-        Ok(listing.split(|byte| *byte == 0).filter_map(parse_tree_entry).collect())
+    /// Puts a marker into each submodule's folder, and into the nearest folder of each config file that is left out.
+    /// The config loader reports such a folder. Otherwise it would take the missing objects for removed ones.
+    fn mark_incomplete_folders(&mut self, submodules: &[OsString]) -> io::Result<()> {
+        let left_out =
+            self.left_out.iter().map(|(path, _)| Path::new(path)).filter(|path| may_be_config(path));
+        let mut folders: Vec<_> = left_out.filter_map(Path::parent).map(Path::to_owned).collect();
+        folders.extend(submodules.iter().map(PathBuf::from));
+
+        let is_hidden = |folder: &Path| folder.iter().any(|name| name.as_bytes().starts_with(b"."));
+        for folder in folders.iter().filter(|folder| !is_hidden(folder)) {
+            for marker in folder.ancestors().map(|folder| folder.join(INCOMPLETE_FOLDER_MARKER)) {
+                if self.written.contains_key(marker.as_os_str()) {
+                    break;
+                }
+                match self.create(&marker, FileKind::Plain, &mut io::empty()) {
+                    Err(cause) if is_caused_by_name(&cause) => continue,
+                    created => created?,
+                }
+                // No commit has a blob with this id, so the next switch removes the marker.
+                self.written.insert(marker.into(), Blob { kind: FileKind::Plain, id: String::new() });
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn remove_files_other_than(&mut self, wanted: &Files) -> io::Result<()> {
@@ -180,11 +185,18 @@ impl Checkout {
         if path.as_os_str().as_bytes().split(|byte| *byte == b'/').any(is_forbidden) {
             return Err(ErrorKind::InvalidFilename.into());
         }
-        // A path that is too long must fail before its first folders are made, because nothing would remove them.
+        // A path that is too long, or an invalid link, must fail before its first folders are made, because nothing would remove them.
         if self.folder.join(path).as_os_str().len() > MAX_PATH_LENGTH
             || path.iter().any(|name| name.len() > MAX_NAME_LENGTH)
         {
             return Err(ErrorKind::InvalidFilename.into());
+        }
+        let mut target = Vec::new();
+        if kind == FileKind::Link {
+            contents.take(MAX_LINK_LENGTH).read_to_end(&mut target)?;
+            if target.is_empty() || target.contains(&0) || target.len() > MAX_PATH_LENGTH {
+                return Err(ErrorKind::InvalidInput.into());
+            }
         }
         let mut parent = self.folder.clone();
         for name in path.parent().into_iter().flatten() {
@@ -196,11 +208,6 @@ impl Checkout {
 
         let path = self.folder.join(path);
         if kind == FileKind::Link {
-            let mut target = Vec::new();
-            contents.take(MAX_LINK_LENGTH).read_to_end(&mut target)?;
-            if target.is_empty() {
-                return Err(ErrorKind::InvalidInput.into());
-            }
             return symlink(OsStr::from_bytes(&target), path);
         }
         // The files are read-only, because an edit here would be served under the commit's id.
@@ -214,16 +221,9 @@ impl Checkout {
     }
 }
 
-/// Parses `<mode> <type> <id>\t<path>`. Returns `None` for a submodule.
-fn parse_tree_entry(entry: &[u8]) -> Option<(OsString, Blob)> {
-    let tab = entry.iter().position(|byte| *byte == b'\t')?;
-    let (mode, id) = str::from_utf8(&entry[..tab]).ok()?.split_once(" blob ")?;
-    let kind = match mode {
-        "120000" => FileKind::Link,
-        "100755" => FileKind::Executable,
-        _ => FileKind::Plain,
-    };
-    Some((OsStr::from_bytes(&entry[tab + 1..]).into(), Blob { kind, id: id.into() }))
+fn may_be_config(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    ["yaml", "yml", "toml"].iter().any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 /// Whether a file cannot exist under its name, as opposed to a failure of the disk. The name may be too long, or differ

@@ -6,6 +6,7 @@
 
 mod checkout;
 mod fetcher;
+mod listing;
 mod program;
 mod remote;
 mod repository;

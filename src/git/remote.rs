@@ -45,7 +45,9 @@ impl RemoteUrl {
         }
         let Some((scheme, rest)) = text.split_once("://") else {
             let login = text.split_once('@').filter(|(user, _)| !user.contains('/'));
-            if login.is_some_and(|(user, _)| user.contains(':')) {
+            // This also catches a mistyped scheme, such as `https:/` or `https//`.
+            if text.rsplit_once('@').is_some_and(|(before, _)| before.contains(':') || before.contains("//"))
+            {
                 return refuse("has a password but no scheme; start it with https://");
             }
             return Ok(Self::new("", login, text));

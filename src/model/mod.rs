@@ -22,7 +22,7 @@ pub use client::{Client, grant_type};
 pub use declared::api::{Api, ApiAuth};
 pub use declared::credential::{Credential, CredentialKind, CredentialRole, SecretIdentity};
 pub use declared::declaration::{Declaration, ObjectKind, Origin};
-pub use declared::git::{AppliedCommit, GitState, GitStatus};
+pub use declared::git::{AppliedCommit, GitState, GitStatus, INCOMPLETE_FOLDER_MARKER};
 pub use declared::held_back::{HeldBackBan, HeldBackTeam, PlatformRestriction};
 pub use declared::object::{DeclaredObject, ObjectNotes, PreviousOwner};
 pub use declared::record::{Record, RecordId, Retirement};

@@ -32,6 +32,9 @@ pub struct CandidateConfig {
     pub commit: Option<String>,
     /// The same commit, if the files come from `--git`. Only then does it order the revisions.
     pub source_commit: Option<SourceCommit>,
+    /// Whether the files are those of a commit that only `grantry apply` may apply. No part of it is served, and its
+    /// plugins are not started.
+    pub awaits_command: bool,
 }
 
 impl CandidateConfig {
@@ -71,7 +74,7 @@ impl CandidateConfig {
             supplied_keys,
         };
         let written_settings = Arc::new(WrittenSettings::with_resolved_secrets(tree, vault));
-        Ok(Self { files, setup, written_settings, commit, source_commit: None })
+        Ok(Self { files, setup, written_settings, commit, source_commit: None, awaits_command: false })
     }
 
     /// Builds a candidate as [`Self::without_plugins`] does, and starts its plugins. It reuses the plugins in `running`
@@ -111,7 +114,7 @@ impl CandidateConfig {
 
     /// Whether a plugin that `tree` lists did not start.
     pub(super) fn has_unstarted_plugin(&self, tree: &ConfigTree) -> bool {
-        self.setup.plugins.iter().count() < tree.plugins.len()
+        !self.awaits_command && self.setup.plugins.iter().count() < tree.plugins.len()
     }
 
     /// Compares the candidate, which was built from `tree`, with the stored objects in `registry`.

@@ -14,7 +14,10 @@ use std::{
 use serde::Serialize;
 
 use super::ignore_file::{IGNORE_FILE_NAME, IgnoreFile};
-use crate::config::delegation::{FolderPattern, Team, is_delegated_folder};
+use crate::{
+    config::delegation::{FolderPattern, Team, is_delegated_folder},
+    model::INCOMPLETE_FOLDER_MARKER,
+};
 
 /// The link that Kubernetes swaps to update a mounted folder. Kubernetes adds and removes the per-file links only
 /// after the swap, so the walk reads the files through this link instead.
@@ -93,6 +96,8 @@ pub struct FileListing {
     pub teams: Vec<PathBuf>,
     /// The links that lead out of a delegated folder. They were not followed.
     pub escaping_links: Vec<UnusablePath>,
+    /// The folders of a Git checkout that lack some of the commit's files.
+    pub incomplete_folders: Vec<UnusablePath>,
     /// The canonical path of each `.grantryignore`.
     pub ignore_files: Vec<PathBuf>,
     /// Each `.grantryignore` that could not be used.
@@ -260,6 +265,13 @@ impl FolderWalk<'_> {
 
         let mut entries = self.current_entries(&position, target)?;
         entries.sort_unstable_by(|left, right| left.name.cmp(&right.name));
+        if entries.iter().any(|entry| entry.name == INCOMPLETE_FOLDER_MARKER) {
+            let cause =
+                "this folder is a Git submodule, or has a config file whose name cannot exist here".into();
+            let folder = UnusablePath { path: position.path.clone(), team: self.team_at(&position), cause };
+            self.listing.incomplete_folders.push(folder);
+        }
+        entries.retain(|entry| entry.name != INCOMPLETE_FOLDER_MARKER);
         // The `.grantryignore` is read first, because it applies to the other entries.
         for entry in entries.extract_if(.., |entry| entry.name == IGNORE_FILE_NAME) {
             self.read_ignore_file(&mut position, &entry.path);
@@ -407,13 +419,16 @@ struct FolderEntry {
     kind: fs::FileType,
 }
 
-/// The entries of a folder, without the hidden ones other than `.grantryignore`.
+/// The entries of a folder, without the hidden ones other than Grantry's own.
 fn read_folder(folder: &Path) -> io::Result<Vec<FolderEntry>> {
     let mut entries = Vec::new();
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let name = entry.file_name();
-        if name == IGNORE_FILE_NAME || !name.as_encoded_bytes().starts_with(b".") {
+        if name == IGNORE_FILE_NAME
+            || name == INCOMPLETE_FOLDER_MARKER
+            || !name.as_encoded_bytes().starts_with(b".")
+        {
             entries.push(FolderEntry { name, path: entry.path(), kind: entry.file_type()? });
         }
     }

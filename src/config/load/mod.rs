@@ -81,6 +81,12 @@ impl ConfigTree {
                 "replace the link with the files that it points to",
             );
         }
+        for UnusablePath { path, team, cause } in &listing.incomplete_folders {
+            let remedy =
+                "commit the files themselves under ordinary names, or name the folder in a .grantryignore";
+            self.report_path_error(path, team.as_deref(), cause, remedy);
+            self.unread_parts_of(team.as_deref()).may_declare_anything = true;
+        }
         for UnusablePath { path, team, cause } in &listing.broken_ignore_files {
             let remedy = "save it as UTF-8, with one gitignore pattern on each line";
             self.report_path_error(path, team.as_deref(), cause, remedy);

@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::Timestamp;
 
+/// The name of the file that marks a folder of a checkout as lacking some of the commit's config files.
+pub const INCOMPLETE_FOLDER_MARKER: &str = ".grantry-incomplete";
+
 /// The commit that was last applied to the database. Replicas apply only commits that come after it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AppliedCommit {

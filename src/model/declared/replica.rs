@@ -84,6 +84,8 @@ impl Replica {
         }
         match self.held_revision() {
             None => ConfigState::Error,
+            // A commit that waits may differ from the served one only in `server` or `plugins`.
+            Some(_) if self.git.is_some() && self.waits_because.is_some() => ConfigState::Waiting,
             held if held == served => ConfigState::Ok,
             Some(_) => ConfigState::Waiting,
         }

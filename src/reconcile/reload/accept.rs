@@ -67,9 +67,11 @@ impl Reloader {
             let pending = self.update_pending(&revision, of_earlier_files.take()).await?;
             let update = self.settings_update(candidate).await?;
             let position = self.commit_position().await?;
-            let may_record_settings = self.may_record_settings(position.as_ref());
-            let decision =
-                decide(&read_snapshot(&live, &pending, position, &setup.settings.reconcile).await?);
+            let may_record_settings =
+                !candidate.awaits_command && self.may_record_settings(position.as_ref());
+            let mut snapshot = read_snapshot(&live, &pending, position, &setup.settings.reconcile).await?;
+            snapshot.is_manual |= candidate.awaits_command;
+            let decision = decide(&snapshot);
             let serves_setup =
                 decision == ApplyDecision::Apply || may_record_settings || !self.has_unserved_commit();
             let setup = serves_setup.then_some(setup);

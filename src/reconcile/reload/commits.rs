@@ -10,7 +10,7 @@ use super::{
     retry::RetryTrigger,
 };
 use crate::{
-    config::Diagnostic,
+    config::{Diagnostic, ReconcileMode, ServerSettings},
     reconcile::replicas::commit_order::{CommitOrder, CommitPosition},
     store::StoreError,
 };
@@ -48,8 +48,10 @@ impl Reloader {
             }
             Err(cause) => {
                 self.inputs = rescan(&settled.inputs).await;
-                let error =
-                    Diagnostic::without_location(cause.0, "the checkout is tried again until it works");
+                let error = Diagnostic::without_location(
+                    cause.0,
+                    "mend the cause, or push another commit; the checkout is tried again",
+                );
                 self.publish_outcome(ReloadOutcome::from_error(error)).await;
                 self.retry = RetryTrigger::after_delay(self.live.engine().services.clock.now());
                 None
@@ -69,6 +71,20 @@ impl Reloader {
     pub(super) fn may_record_settings(&self, position: Option<&CommitPosition>) -> bool {
         self.git.is_none()
             || position.is_some_and(|position| matches!(position.order(), CommitOrder::Applied))
+    }
+
+    /// Whether only `grantry apply` may apply the loaded commit, whose `server` section is `settings`. A commit cannot
+    /// turn the manual mode off for itself.
+    pub(super) async fn commit_awaits_command(
+        &mut self,
+        settings: &ServerSettings,
+    ) -> Result<bool, StoreError> {
+        let modes = [settings.reconcile.mode, self.live.engine().settings().reconcile.mode];
+        if !self.has_unserved_commit() || !modes.contains(&ReconcileMode::Manual) {
+            return Ok(false);
+        }
+        let position = self.commit_position().await?;
+        Ok(!self.may_record_settings(position.as_ref()))
     }
 
     /// Whether the files come from another commit than the `server` and `plugins` that this process serves.

@@ -123,23 +123,26 @@ impl Reloader {
             let server_removed = self.written_settings.check_server_not_removed(tree);
             tree.diagnostics.extend(server_removed);
         }
-        let Some(settings) = tree.settings_if_platform_is_valid().cloned() else {
+        let Some(mut settings) = tree.settings_if_platform_is_valid().cloned() else {
             return Err(ReconcileError::Config(tree.diagnostics.clone()));
         };
 
         tree.warn_of_expiring_secrets(engine.services.clock.now());
         let Setup { issuer, plugins, .. } = &engine.setup;
         let vault = &engine.services.vault;
-        let candidate = CandidateConfig::build_at_commit(
-            tree,
-            settings,
-            issuer.clone(),
-            vault,
-            plugins,
-            &self.resolved,
-            self.git.as_ref().map(|git| git.loaded_commit().clone()),
-        )
-        .await?;
+        let commit = self.git.as_ref().map(|git| git.loaded_commit().clone());
+        let candidate = if let Some(commit) = &commit
+            && self.commit_awaits_command(&settings).await?
+        {
+            settings.reconcile.commit = Some(commit.id.clone());
+            let checked =
+                CandidateConfig::without_plugins(tree, settings, issuer.clone(), vault, &self.resolved)?;
+            CandidateConfig { awaits_command: true, ..checked }
+        } else {
+            let previous = &self.resolved;
+            CandidateConfig::build_at_commit(tree, settings, issuer.clone(), vault, plugins, previous, commit)
+                .await?
+        };
         self.resolved = candidate.files.clone();
         Ok(candidate)
     }

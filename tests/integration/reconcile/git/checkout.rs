@@ -62,3 +62,59 @@ fn attributes_hooks_submodules_and_odd_names_neither_run_nor_block_the_commit() 
     assert_eq!(env.shell("find ../data -name intruder.yaml ! -path '*/odd/twin/*'"), "");
     assert_has(&server.log(), &["is left out"]);
 }
+
+#[test]
+#[ignore = "needs git: tests/postgres.sh runs it"]
+fn a_team_whose_config_files_cannot_be_checked_out_is_held_back_and_loses_nothing() {
+    let env = GitEnv::new();
+    let good = env.push_file("config/teams/a/clients.yaml", &service("a1", ""));
+    let server = env.serve();
+    let long_folder = format!("config/teams/a/{}", format!("{}/", "x".repeat(200)).repeat(6));
+    for (mode, object, path) in [
+        ("160000", good.clone(), "config/teams/a".into()),
+        (
+            "100644",
+            format!("$(git rev-parse {good}:config/teams/a/clients.yaml)"),
+            long_folder + "clients.yaml",
+        ),
+    ] {
+        let commit = env.push_after(&format!(
+            "git rm -qr --cached config/teams/a; git update-index --add --cacheinfo {mode},{object},{path}
+            git commit -qm replace"
+        ));
+        notify(&server);
+        await_commit(&server, &commit);
+        let held_back = own_status(&server)["held_back"].take();
+        assert_eq!(held_back[0]["team"], "teams/a");
+        assert_has(
+            text(&held_back[0]["errors"][0]["message"]),
+            &["is a Git submodule, or has a config file"],
+        );
+        server.token_of("a1");
+
+        env.push_after(&format!("git read-tree {good}; git commit -qm restore"));
+        notify(&server);
+        server.await_config("ok");
+    }
+}
+
+#[test]
+#[ignore = "needs git: tests/postgres.sh runs it"]
+fn a_commit_that_describes_a_huge_tree_is_refused_before_it_is_written() {
+    let env = GitEnv::new();
+    let server = env.serve();
+    env.push_after(
+        r#"tree=$(printf '100644 blob %s\tfile\n' $(head -c 1000000 /dev/zero | git hash-object -w --stdin) | git mktree)
+        for level in 1 2 3 4 5 6 7 8 9; do tree=$(for name in 0 1 2 3 4 5 6 7 8 9; do printf '040000 tree %s\t%s\n' $tree $name; done | git mktree); done
+        root=$({ git ls-tree HEAD; printf '040000 tree %s\tdocs\n' $tree; } | git mktree)
+        git update-ref HEAD $(git commit-tree -p HEAD -m huge $root)"#,
+    );
+    notify(&server);
+    server.await_config("error");
+    assert_has(&server.log(), &["or more than 2 GiB"]);
+    assert!(!env.path("data/git/checkout/docs").exists());
+
+    env.push_version(2);
+    notify(&server);
+    await_version(&server, 2);
+}

@@ -141,6 +141,41 @@ fn in_manual_mode_no_part_of_a_commit_is_served_before_grantry_apply() {
 
 #[test]
 #[ignore = "needs git: tests/postgres.sh runs it"]
+fn a_commit_can_neither_turn_the_manual_mode_off_nor_have_its_plugin_run_before_grantry_apply() {
+    let env = GitEnv::new();
+    env.push_file("config/main.yaml", &files(1).replace("server: {", "server: {reconcile: {mode: manual}, "));
+    env.run("apply").success();
+    let server = env.serve();
+
+    let marker = env.path("has-run");
+    let command = json!(["sh", "-c", format!("touch {}", marker.display())]);
+    env.write(
+        "work/config/plugin.yaml",
+        format!("plugins: [{{name: p, command: {command}, grant_types: 'urn:p'}}]"),
+    );
+    let commit = env.push_version(1);
+    notify(&server);
+    await_commit(&server, &commit);
+    assert_eq!(server.status()["config"], "waiting");
+    assert!(!marker.exists());
+
+    env.remove("work/config/plugin.yaml");
+    let commit =
+        env.push_file("config/main.yaml", &files(1).replace("access_lifetime: 1h", "access_lifetime: 2h"));
+    notify(&server);
+    await_commit(&server, &commit);
+    assert_eq!(server.status()["config"], "waiting");
+    assert_eq!(served_versions(&server), (1, 1));
+
+    env.run("apply").success();
+    eventually("the applied settings were served", || served_versions(&server) == (1, 2));
+    env.push_version(3);
+    notify(&server);
+    await_version(&server, 3);
+}
+
+#[test]
+#[ignore = "needs git: tests/postgres.sh runs it"]
 fn a_secret_file_is_reloaded_without_a_commit() {
     let env = GitEnv::new();
     env.write("secrets/job", "the first secret, which is long enough");

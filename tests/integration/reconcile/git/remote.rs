@@ -126,6 +126,17 @@ fn a_credential_in_the_url_is_sent_but_never_shown_or_stored() {
 
 #[test]
 #[ignore = "needs git: tests/postgres.sh runs it"]
+fn a_mistyped_scheme_is_refused_without_showing_the_credential() {
+    let env = TestEnv::empty();
+    for start in ["https:/alice:t0ken", "https//alice:t0ken", "https//t0ken", "alice:t0ken"] {
+        let output = env.run(&format!("serve --git {start}@127.0.0.1:1/r.git")).failure();
+        assert_has(&output, &["no scheme"]);
+        assert!(!output.contains("t0ken"), "{output}");
+    }
+}
+
+#[test]
+#[ignore = "needs git: tests/postgres.sh runs it"]
 fn bad_flags_and_a_misplaced_database_are_refused() {
     let env = GitEnv::new();
     for (flags, expected) in [

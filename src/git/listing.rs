@@ -1,0 +1,97 @@
+//! Lists the files of a commit, within limits. A small repository can describe a huge tree, by naming one folder many
+//! times.
+
+use std::{
+    collections::BTreeMap,
+    ffi::{OsStr, OsString},
+    io::{BufRead, BufReader},
+    os::unix::ffi::OsStrExt,
+    process::Stdio,
+};
+
+use super::{GitError, repository::LocalRepository};
+
+/// The most files and folders of a commit.
+const MAX_ENTRIES: usize = 250_000;
+/// The most bytes in all its files and paths.
+const MAX_BYTES: u64 = 2 << 30;
+
+/// How a file of a commit is written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileKind {
+    Plain,
+    Executable,
+    Link,
+}
+
+/// A file of a commit.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Blob {
+    pub kind: FileKind,
+    pub id: String,
+}
+
+/// Files by their path in the repository.
+pub type Files = BTreeMap<OsString, Blob>;
+
+/// What a commit contains.
+#[derive(Default)]
+pub struct CommitListing {
+    pub files: Files,
+    pub submodules: Vec<OsString>,
+}
+
+impl CommitListing {
+    pub fn read(repository: &LocalRepository, commit: &str) -> Result<Self, GitError> {
+        let failure = |cause: &str| GitError(format!("the commit {commit} cannot be checked out: {cause}"));
+        let mut command = repository.git();
+        command.args(["ls-tree", "-r", "-t", "-l", "-z", "--full-tree", commit]);
+        command.stdout(Stdio::piped()).stderr(Stdio::null());
+        let mut child = command.spawn().map_err(|cause| failure(&cause.to_string()))?;
+
+        // After an error, the closed pipe ends git.
+        let output = child.stdout.take().ok_or("git has no output".to_owned());
+        let listing = output.and_then(|output| Self::parse(BufReader::new(output)));
+        let has_succeeded = child.wait().is_ok_and(|status| status.success());
+        let listing = listing.map_err(|cause| failure(&cause))?;
+        if has_succeeded { Ok(listing) } else { Err(failure("git cannot list its files")) }
+    }
+
+    fn parse(output: impl BufRead) -> Result<Self, String> {
+        let mut listing = Self::default();
+        let mut total_bytes = 0;
+        for (index, entry) in output.split(0).enumerate() {
+            let entry = entry.map_err(|cause| cause.to_string())?;
+            total_bytes += listing.add_entry(&entry).ok_or("git's list of its files is not understood")?;
+            if index >= MAX_ENTRIES || total_bytes > MAX_BYTES {
+                let gibibytes = MAX_BYTES >> 30;
+                return Err(format!(
+                    "it has more than {MAX_ENTRIES} files and folders, or more than {gibibytes} GiB"
+                ));
+            }
+        }
+        Ok(listing)
+    }
+
+    /// Adds `<mode> <type> <id> <size>\t<path>`, and returns how many bytes the file and its path have.
+    fn add_entry(&mut self, entry: &[u8]) -> Option<u64> {
+        let tab = entry.iter().position(|byte| *byte == b'\t')?;
+        let path = OsStr::from_bytes(&entry[tab + 1..]);
+        let fields: Vec<_> = str::from_utf8(&entry[..tab]).ok()?.split_whitespace().collect();
+        let mut bytes = path.len() as u64;
+        match fields[..] {
+            [_, "commit", _, _] => self.submodules.push(path.into()),
+            [mode, "blob", id, size] => {
+                let kind = match mode {
+                    "120000" => FileKind::Link,
+                    "100755" => FileKind::Executable,
+                    _ => FileKind::Plain,
+                };
+                bytes += size.parse::<u64>().ok()?;
+                self.files.insert(path.into(), Blob { kind, id: id.into() });
+            }
+            _ => {}
+        }
+        Some(bytes)
+    }
+}
