@@ -28,7 +28,14 @@ MAX_CHECK_SECONDS, MAX_GROWTH = 1, 12
 MAX_EDIT_SECONDS = (0.3, 1)
 MAX_MEGABYTES, MAX_IDLE_PERCENT = 600, 2
 # An edit may write the client, the lines of its file, the revision, the counters and an audit event.
-MAX_ROWS = {"declarations": 1, "file_lines": 1, "revisions": 1, "state": 1, "generations": 1, "audit_events": 1}
+MAX_ROWS = {
+    "declarations": 1,
+    "file_lines": 1,
+    "revisions": 1,
+    "state": 1,
+    "generations": 1,
+    "audit_events": 1,
+}
 # These tables are written by timers and by token requests.
 NOT_BY_EDITS = ("replicas", "client_uses", "refusals", "activity")
 
@@ -62,15 +69,25 @@ def run(bench: Bench) -> None:
     rows.append(bench.judge("`grantry check`", f"{few.check_seconds:.2f} s", target, is_met))
 
     for what, times in [
-        ("From renaming a one-client edit into place to its first token", (few.edit_seconds, many.edit_seconds)),
-        ("The same while another team is held back", (few.held_back_edit_seconds, many.held_back_edit_seconds)),
+        (
+            "From renaming a one-client edit into place to its first token",
+            (few.edit_seconds, many.edit_seconds),
+        ),
+        (
+            "The same while another team is held back",
+            (few.held_back_edit_seconds, many.held_back_edit_seconds),
+        ),
     ]:
         result = " and ".join(f"{median(seconds):.2f} s (at most {max(seconds):.2f})" for seconds in times)
         is_met = all(max(seconds) <= limit for seconds, limit in zip(times, MAX_EDIT_SECONDS, strict=True))
         rows.append(bench.judge(what, result, "At most {} and {} s".format(*MAX_EDIT_SECONDS), is_met))
     result = f"{few.new_scope_seconds:.2f} and {many.new_scope_seconds:.2f} s"
     is_met = many.new_scope_seconds <= few.new_scope_seconds * MAX_GROWTH
-    rows.append(bench.judge("The same for an edit that comes with a new scope", result, f"At most {MAX_GROWTH} times", is_met))
+    rows.append(
+        bench.judge(
+            "The same for an edit that comes with a new scope", result, f"At most {MAX_GROWTH} times", is_met
+        )
+    )
 
     for what, unit, small, large, limit in [
         ("The server's peak memory", "MB", few.server_bytes / 1e6, many.server_bytes / 1e6, MAX_MEGABYTES),
@@ -132,7 +149,7 @@ def _scopes(extra: int) -> str:
 
 def _idle_percent(pid: int) -> float:
     def processor_seconds() -> float:
-        # The fields after the command's name start with the third. The 14th and 15th are user and system time.
+        # The third field follows the name of the command. The 14th and 15th are user and system time.
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 

@@ -8,7 +8,6 @@ mod cache;
 mod checkout;
 mod discover;
 mod file_entries;
-mod ignore_file;
 mod inputs;
 mod loader;
 mod manifest;

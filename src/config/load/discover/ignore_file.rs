@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use super::text::{normalize_line_endings, read_text};
+use crate::config::load::text::{normalize_line_endings, read_text};
 use crate::model::ByteSize;
 
 pub const IGNORE_FILE_NAME: &str = ".grantryignore";
