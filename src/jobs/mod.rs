@@ -21,9 +21,21 @@ use tokio::task::JoinSet;
 
 use crate::reconcile::LiveEngine;
 
-/// Starts every job. The jobs stop when the returned set is dropped.
-pub fn start(live: &Arc<LiveEngine>) -> JoinSet<()> {
+/// Starts the jobs that need no config. They also run during the first load, which takes the most memory. The jobs stop
+/// when the returned set is dropped.
+pub fn start_before_loading() -> JoinSet<()> {
+    #[cfg_attr(
+        not(all(target_os = "linux", target_env = "gnu")),
+        expect(unused_mut, reason = "no such job here")
+    )]
     let mut jobs = JoinSet::new();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    jobs.spawn(heap::run());
+    jobs
+}
+
+/// Adds all other jobs.
+pub fn start(jobs: &mut JoinSet<()>, live: &Arc<LiveEngine>) {
     jobs.spawn(follow_database::run(live.clone()));
     jobs.spawn(backchannel_logout::run(live.clone()));
     jobs.spawn(heartbeat::run(live.clone()));
@@ -33,7 +45,4 @@ pub fn start(live: &Arc<LiveEngine>) -> JoinSet<()> {
     jobs.spawn(clock::run(live.engine().services.store.clone()));
     jobs.spawn(key_rotation::run(live.clone()));
     jobs.spawn(flush::log_command_events(live.engine().services.clone()));
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    jobs.spawn(heap::run());
-    jobs
 }

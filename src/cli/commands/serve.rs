@@ -49,6 +49,7 @@ pub struct ServeArguments {
 pub async fn run(arguments: ServeArguments) -> CommandResult {
     // Handle SIGHUP first, because by default it ends the process.
     let hangup = listen_for(SignalKind::hangup())?;
+    let mut jobs = jobs::start_before_loading();
     let mut load_options = arguments.storage.load_options_as_given();
     load_options.flags.listen = arguments.listen;
     load_options.flags.issuer = arguments.issuer;
@@ -107,7 +108,7 @@ pub async fn run(arguments: ServeArguments) -> CommandResult {
     let reloader = Reloader::start(tree, start).await?;
     let live = reloader.live.clone();
     let watching = reconcile::watch(reloader, hangup);
-    let mut jobs = jobs::start(&live);
+    jobs::start(&mut jobs, &live);
     let mut terminate = listen_for(SignalKind::terminate())?;
     let mut interrupt = listen_for(SignalKind::interrupt())?;
     if let Some(task) = early_exit {
