@@ -87,9 +87,11 @@ impl ConfigTree {
         all.any(|unread| unread.may_declare_anything || !unread.files.is_empty())
     }
 
-    /// Whether a part of the team's files that could not be read or decoded may declare `name`.
-    pub fn may_broken_files_declare(&self, team: &Path, name: &str) -> bool {
-        self.unread_of_teams.get(team).is_some_and(|unread| unread.may_declare(name))
+    /// The team and the id of each client that a team declares, and that was rejected for an error.
+    pub fn rejected_clients_of_teams(&self) -> impl Iterator<Item = (&Path, &str)> {
+        self.unread_of_teams
+            .iter()
+            .flat_map(|(team, unread)| unread.names.iter().map(move |id| (team.as_path(), id.as_str())))
     }
 
     pub(super) fn may_broken_team_declare(&self, name: &str) -> bool {

@@ -99,7 +99,8 @@ impl Checkout {
         let is_hidden = |folder: &Path| folder.iter().any(|name| name.as_bytes().starts_with(b"."));
         for folder in folders.iter().filter(|folder| !is_hidden(folder)) {
             for marker in folder.ancestors().map(|folder| folder.join(INCOMPLETE_FOLDER_MARKER)) {
-                if self.written.contains_key(marker.as_os_str()) {
+                // The loader takes any entry with this name for the marker, also one that the commit has.
+                if fs::symlink_metadata(self.folder.join(&marker)).is_ok() {
                     break;
                 }
                 match self.create(&marker, FileKind::Plain, &mut io::empty()) {

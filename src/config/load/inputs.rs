@@ -31,8 +31,8 @@ pub struct InputFiles {
     stamps: HashMap<OsString, Option<FileStamp>>,
     /// The files that had changed so recently that another write could leave the same stamp.
     unreliable: HashSet<OsString>,
-    /// The teams' secret files, each with the delegated folder that it must be in.
-    team_folders_by_file: HashMap<OsString, PathBuf>,
+    /// The secret files that only teams refer to, each with the folders of those teams.
+    team_folders_by_file: HashMap<OsString, Vec<PathBuf>>,
 }
 
 /// Two scans are equal if they found the same files with the same stamps.
@@ -165,16 +165,26 @@ impl InputFiles {
         self.track_inside(path, None);
     }
 
-    /// Like [`Self::track`], but the file counts as missing while its path leads out of `team_folder`. A team could
-    /// otherwise name a file that never stops changing, and every reload would wait for it.
+    /// Like [`Self::track`], but the file counts as missing while its path leads out of `team_folder`, unless another
+    /// owner who may read it tracks it too. A team could otherwise name a file that never stops changing, and every
+    /// reload would wait for it.
     pub(in crate::config) fn track_inside(&mut self, path: &Path, team_folder: Option<&Path>) {
-        if self.stamps.contains_key(path.as_os_str()) {
+        // The first stamp stays, because the file may have been read since then.
+        if let Some(stamp) = self.stamps.get(path.as_os_str())
+            && (stamp.is_some() || !self.team_folders_by_file.contains_key(path.as_os_str()))
+        {
             return;
         }
         let mut stamp = stamp(path);
         if let Some(folder) = team_folder {
-            self.team_folders_by_file.insert(path.into(), folder.into());
+            let folders = self.team_folders_by_file.entry(path.into()).or_default();
+            if folders.iter().any(|known| known == folder) {
+                return;
+            }
+            folders.push(folder.into());
             stamp.take_if(|_| !leads_into(path, folder));
+        } else {
+            self.team_folders_by_file.remove(path.as_os_str());
         }
         if stamp.is_some_and(FileStamp::is_recent) {
             self.unreliable.insert(path.into());
@@ -201,8 +211,10 @@ impl InputFiles {
     pub fn rescan(&self) -> Self {
         let mut rescanned = Self::discover(&self.roots, &self.delegated);
         for path in self.files() {
-            rescanned
-                .track_inside(path, self.team_folders_by_file.get(path.as_os_str()).map(PathBuf::as_path));
+            match self.team_folders_by_file.get(path.as_os_str()) {
+                Some(folders) => folders.iter().for_each(|folder| rescanned.track_inside(path, Some(folder))),
+                None => rescanned.track(path),
+            }
         }
         rescanned
     }

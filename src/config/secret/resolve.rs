@@ -45,7 +45,7 @@ impl Secret {
             SecretSource::Inline(value) => return Ok(value.clone()),
             SecretSource::Env(name) => read_variable(name)?,
             SecretSource::File(path, team) => {
-                inputs.track(path);
+                inputs.track_inside(path, team.as_ref().map(|team| team.canonical_path.as_path()));
                 read_file(path, team.as_deref())?
             }
         };

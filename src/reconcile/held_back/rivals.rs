@@ -1,6 +1,6 @@
 //! Finds the client ids that two owners declare at the same time. The plan must not treat them as handed over.
 
-use std::{collections::BTreeSet, path::Path};
+use std::{collections::HashMap, path::Path};
 
 use super::Planner;
 use crate::{
@@ -14,25 +14,30 @@ pub fn contested_ids<'a>(
     desired: &DesiredState,
     ids_of_held_back_teams: &[&'a str],
 ) -> ContestedIds<'a> {
-    let duplicates = planner.tree.duplicate_client_ids.iter().map(String::as_str);
-    let ids: BTreeSet<_> = duplicates.chain(ids_of_held_back_teams.iter().copied()).collect();
+    let stored = |id| planner.registry.records.named(ObjectKind::Client, id);
+    let stored_team_of = |id| stored(id).and_then(|record| planner.team_of(&record.declared.origin));
+
+    // A claimant is a team, or `None` for the platform.
+    let mut claimants_by_id: HashMap<&str, Vec<Option<&Path>>> =
+        planner.tree.duplicate_client_ids.iter().map(|id| (id.as_str(), Vec::new())).collect();
+    // A held-back team claims all its stored clients. If its files lack one, nothing tells whether that client was
+    // handed over, or was removed before another owner declared the id.
+    for id in ids_of_held_back_teams {
+        claimants_by_id.entry(id).or_default().push(stored_team_of(id));
+    }
+    for (team, id) in planner.tree.rejected_clients_of_teams() {
+        claimants_by_id.entry(id).or_default().push(Some(team));
+    }
 
     let mut contested = ContestedIds::default();
-    for id in ids {
+    for (id, mut claimants) in claimants_by_id {
         let key = (ObjectKind::Client, id);
-        // A claimant is a team, or `None` for the platform.
         let declarations = objects_named(&planner.files.objects, key);
-        let mut claimants: Vec<Option<&Path>> =
-            declarations.iter().map(|object| object.team_in_files()).collect();
+        claimants.extend(declarations.iter().map(|object| object.team_in_files()));
 
-        let stored = planner.registry.records.named(ObjectKind::Client, id);
-        let stored_team = stored.and_then(|record| planner.team_of(&record.declared.origin));
+        let stored_team = stored_team_of(id);
         if claimants.iter().all(|claimant| *claimant == stored_team) {
             continue;
-        }
-        // The team that has the client still claims it if the id is in a file that cannot be read.
-        if stored_team.is_some_and(|team| planner.tree.may_broken_files_declare(team, id)) {
-            claimants.push(stored_team);
         }
         if stored_team.is_some() && claimants.contains(&stored_team) && claimants.contains(&None) {
             contested.taken_by_platform.insert(id);
@@ -40,11 +45,8 @@ pub fn contested_ids<'a>(
 
         let Some(winner) = objects_named(&desired.objects, key).first() else { continue };
         let owner = planner.team_of(&winner.origin);
-        // Otherwise the owner is held back, and its files have given the client up.
-        if claimants.contains(&owner) {
-            let rivals = claimants.into_iter().flatten().filter(|team| Some(*team) != owner);
-            contested.rival_teams.insert(id, rivals.map(|team| team.to_string_lossy().into()).collect());
-        }
+        let rivals = claimants.into_iter().flatten().filter(|team| Some(*team) != owner);
+        contested.rival_teams.insert(id, rivals.map(|team| team.to_string_lossy().into()).collect());
     }
     contested
 }

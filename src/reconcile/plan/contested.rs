@@ -15,7 +15,7 @@ use crate::{
 pub struct ContestedIds<'a> {
     /// For each id, the held-back teams that declare it besides the owner who gets it.
     pub rival_teams: HashMap<&'a str, BTreeSet<String>>,
-    /// The ids that the platform declares, although a team that has them still declares them.
+    /// The ids that the platform declares, although a team that has them still declares them or is held back.
     pub taken_by_platform: HashSet<&'a str>,
 }
 

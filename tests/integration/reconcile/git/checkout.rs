@@ -100,6 +100,19 @@ fn a_team_whose_config_files_cannot_be_checked_out_is_held_back_and_loses_nothin
 
 #[test]
 #[ignore = "needs git: tests/postgres.sh runs it"]
+fn a_committed_folder_with_the_name_of_the_marker_holds_back_only_its_team() {
+    let env = GitEnv::new();
+    env.push_file("config/teams/a/.grantry-incomplete/file", "text");
+    env.push_after(
+        r#"file=$(echo 'clients: []' | git hash-object -w --stdin)
+        git update-index --add --cacheinfo 100644,$file,config/teams/a/$(printf %0300d 0).yaml
+        git commit -qm long"#,
+    );
+    assert_eq!(own_status(&env.serve())["held_back"][0]["team"], "teams/a");
+}
+
+#[test]
+#[ignore = "needs git: tests/postgres.sh runs it"]
 fn a_commit_that_describes_a_huge_tree_is_refused_before_it_is_written() {
     let env = GitEnv::new();
     let server = env.serve();

@@ -47,18 +47,39 @@ fn if_two_teams_claim_an_id_at_once_the_first_by_name_gets_it_unless_it_is_broke
 }
 
 #[test]
-fn a_held_back_team_keeps_a_client_that_its_files_have_handed_over() {
+fn a_client_that_a_held_back_team_has_removed_passes_its_secret_to_nobody() {
+    for (claimants_file, waiting) in
+        [("config/claim.yaml", &["a"][..]), ("config/teams/b/claim.yaml", &["a", "b"])]
+    {
+        let env = two_teams();
+        write_team(&env, "a", &generated("a1"));
+        apply(&env);
+        let secret = env.secret_of("a1");
+        write_team(&env, "a", "clients: [{client_id: other, misspelled: 1}]");
+        assert_eq!(apply(&env), ["a"]);
+        assert_eq!(env.secret_of("a1"), secret);
+
+        env.write(claimants_file, generated("a1"));
+        assert_eq!(apply(&env), waiting);
+        write_team(&env, "a", "");
+        assert!(apply(&env).is_empty());
+        assert_ne!(env.secret_of("a1"), secret);
+    }
+}
+
+#[test]
+fn a_claim_with_an_error_is_no_handover_either() {
     let env = two_teams();
     write_team(&env, "a", &generated("a1"));
     apply(&env);
     let secret = env.secret_of("a1");
+    env.write("config/teams/b/claim.yaml", "clients: [{client_id: a1, misspelled: 1}]");
+    assert_eq!(apply(&env), ["b"]);
+
     write_team(&env, "a", "");
-    write_team(&env, "b", &(service("b1", "") + &generated("a1")));
-    break_team(&env, "a");
-    assert_eq!(apply(&env), ["a", "b"]);
-    env.remove("config/teams/a/typo.yaml");
+    env.write("config/teams/b/claim.yaml", generated("a1"));
     assert!(apply(&env).is_empty());
-    assert_eq!(env.secret_of("a1"), secret);
+    assert_ne!(env.secret_of("a1"), secret);
 }
 
 #[test]

@@ -181,6 +181,32 @@ fn a_team_that_removes_a_client_which_the_platform_refers_to_is_held_back() {
 }
 
 #[test]
+fn a_team_that_names_another_owners_secret_file_does_not_hide_its_rotation() {
+    for owners_folder in ["config", "config/teams/b"] {
+        let env = two_teams();
+        // With an absolute root, both declarations lead to the file by the same path.
+        let root = env.path("config");
+        let env = env.with_env("GRANTRY_CONFIG", root.to_str().unwrap());
+        let secret_file = format!("{owners_folder}/secret");
+        let client = |id: &str, secret: Value| {
+            format!("clients: [{{client_id: {id}, secret: {secret}, grant_types: client_credentials}}]")
+        };
+        env.write(&secret_file, "the first secret, which is long enough");
+        env.write(&format!("{owners_folder}/with-secret.yaml"), client("job", json!({"file": "secret"})));
+        env.write("config/teams/a/a2.yaml", client("a2", json!({"file": env.path(&secret_file)})));
+        let server = env.serve();
+        await_held_back(&server, &["a"]);
+
+        for secret in ["the second secret, which is long enough", "the third secret, which is long enough"] {
+            env.write(&secret_file, secret);
+            eventually("the new secret was accepted", || {
+                server.grant_with_secret("job", secret).json()["access_token"].is_string()
+            });
+        }
+    }
+}
+
+#[test]
 fn a_teams_secret_path_to_a_busy_file_delays_no_reload() {
     let env = two_teams();
     env.write("config/teams/a/secret", "a2-secret");
