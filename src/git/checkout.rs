@@ -18,8 +18,8 @@ use std::{
 };
 
 use super::{
-    GitError,
-    listing::{Blob, CommitListing, FileKind, Files},
+    GitError, TreeEntryKind,
+    listing::{Blob, CommitListing, Files},
     repository::{LocalRepository, recreate_folder},
 };
 use crate::model::INCOMPLETE_FOLDER_MARKER;
@@ -103,12 +103,12 @@ impl Checkout {
                 if fs::symlink_metadata(self.folder.join(&marker)).is_ok() {
                     break;
                 }
-                match self.create(&marker, FileKind::Plain, &mut io::empty()) {
+                match self.create(&marker, TreeEntryKind::File, &mut io::empty()) {
                     Err(cause) if is_caused_by_name(&cause) => continue,
                     created => created?,
                 }
                 // No commit has a blob with this id, so the next switch removes the marker.
-                self.written.insert(marker.into(), Blob { kind: FileKind::Plain, id: String::new() });
+                self.written.insert(marker.into(), Blob { kind: TreeEntryKind::File, id: String::new() });
                 break;
             }
         }
@@ -180,7 +180,7 @@ impl Checkout {
     }
 
     /// Creates a file. It never follows a link and never replaces a file, so it cannot change another path.
-    fn create(&self, path: &Path, kind: FileKind, contents: &mut impl Read) -> io::Result<()> {
+    fn create(&self, path: &Path, kind: TreeEntryKind, contents: &mut impl Read) -> io::Result<()> {
         let is_forbidden =
             |name: &[u8]| matches!(name, b"" | b"." | b"..") || name.eq_ignore_ascii_case(b".git");
         if path.as_os_str().as_bytes().split(|byte| *byte == b'/').any(is_forbidden) {
@@ -193,7 +193,7 @@ impl Checkout {
             return Err(ErrorKind::InvalidFilename.into());
         }
         let mut target = Vec::new();
-        if kind == FileKind::Link {
+        if kind == TreeEntryKind::Link {
             contents.take(MAX_LINK_LENGTH).read_to_end(&mut target)?;
             if target.is_empty() || target.contains(&0) || target.len() > MAX_PATH_LENGTH {
                 return Err(ErrorKind::InvalidInput.into());
@@ -208,11 +208,11 @@ impl Checkout {
         }
 
         let path = self.folder.join(path);
-        if kind == FileKind::Link {
+        if kind == TreeEntryKind::Link {
             return symlink(OsStr::from_bytes(&target), path);
         }
         // The files are read-only, because an edit here would be served under the commit's id.
-        let mode = if kind == FileKind::Executable { 0o555 } else { 0o444 };
+        let mode = if kind == TreeEntryKind::ExecutableFile { 0o555 } else { 0o444 };
         let mut file = File::options().write(true).create_new(true).mode(mode).open(&path)?;
         if let Err(cause) = io::copy(contents, &mut file) {
             fs::remove_file(&path)?;

@@ -3,31 +3,22 @@
 
 use std::{
     collections::BTreeMap,
-    ffi::{OsStr, OsString},
+    ffi::OsString,
     io::{BufRead, BufReader},
-    os::unix::ffi::OsStrExt,
     process::Stdio,
 };
 
-use super::{GitError, repository::LocalRepository};
+use super::{GitError, TreeEntry, TreeEntryKind, repository::LocalRepository};
 
 /// The most files and folders of a commit.
 const MAX_ENTRIES: usize = 250_000;
 /// The most bytes in all its files and paths.
 const MAX_BYTES: u64 = 2 << 30;
 
-/// How a file of a commit is written.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FileKind {
-    Plain,
-    Executable,
-    Link,
-}
-
 /// A file of a commit.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Blob {
-    pub kind: FileKind,
+    pub kind: TreeEntryKind,
     pub id: String,
 }
 
@@ -73,24 +64,17 @@ impl CommitListing {
         Ok(listing)
     }
 
-    /// Adds `<mode> <type> <id> <size>\t<path>`, and returns how many bytes the file and its path have.
+    /// Adds one entry of the listing, and returns how many bytes the file and its path have.
     fn add_entry(&mut self, entry: &[u8]) -> Option<u64> {
-        let tab = entry.iter().position(|byte| *byte == b'\t')?;
-        let path = OsStr::from_bytes(&entry[tab + 1..]);
-        let fields: Vec<_> = str::from_utf8(&entry[..tab]).ok()?.split_whitespace().collect();
-        let mut bytes = path.len() as u64;
-        match fields[..] {
-            [_, "commit", _, _] => self.submodules.push(path.into()),
-            [mode, "blob", id, size] => {
-                let kind = match mode {
-                    "120000" => FileKind::Link,
-                    "100755" => FileKind::Executable,
-                    _ => FileKind::Plain,
-                };
-                bytes += size.parse::<u64>().ok()?;
+        let TreeEntry { kind, id, size, path } = TreeEntry::parse(entry)?;
+        let mut bytes = path.as_os_str().len() as u64;
+        match kind {
+            TreeEntryKind::Submodule => self.submodules.push(path.into()),
+            TreeEntryKind::File | TreeEntryKind::ExecutableFile | TreeEntryKind::Link => {
+                bytes += size?;
                 self.files.insert(path.into(), Blob { kind, id: id.into() });
             }
-            _ => {}
+            TreeEntryKind::Folder => {}
         }
         Some(bytes)
     }

@@ -11,6 +11,7 @@ mod program;
 mod remote;
 mod repository;
 mod signers;
+mod tree_listing;
 
 use std::{io, path::Path};
 
@@ -19,6 +20,7 @@ pub use fetcher::{FetchState, GitFetcher, Tip};
 pub use remote::{Remote, RemoteRef, RemoteUrl};
 pub use repository::{Ancestry, Bookmark, LocalRepository};
 pub use signers::Signers;
+pub use tree_listing::{TreeEntry, TreeEntryKind, parse_tree_listing};
 
 /// Why a Git operation failed. The text is for the operator, and contains no credential.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

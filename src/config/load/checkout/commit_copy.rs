@@ -16,10 +16,8 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::{
-    repository::Repository,
-    tree_listing::{TreeEntry, TreeEntryKind, parse_tree_listing},
-};
+use super::repository::Repository;
+use crate::git::{TreeEntry, TreeEntryKind, parse_tree_listing};
 
 /// A copy of a commit, which is deleted when this is dropped.
 pub struct CommitCopy {

@@ -8,7 +8,6 @@ mod commit_copy;
 mod config_at_ref;
 mod git_command;
 mod repository;
-mod tree_listing;
 mod uncommitted;
 
 use std::{fs, path::Path};

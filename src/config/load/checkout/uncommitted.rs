@@ -21,11 +21,11 @@ use tokio::{
     time::{Instant, timeout_at},
 };
 
-use super::{
-    git_command::git_command,
-    tree_listing::{TreeEntryKind, parse_tree_listing},
+use super::git_command::git_command;
+use crate::{
+    config::{InputFiles, load::inputs::FileStamp},
+    git::{TreeEntryKind, parse_tree_listing},
 };
-use crate::config::{InputFiles, load::inputs::FileStamp};
 
 /// Keeps a command line within the system's limit.
 const PATHS_PER_COMMAND: usize = 200;
@@ -163,7 +163,7 @@ async fn list_committed(git: &Git<'_>, commit: &str, paths: &[&PathBuf]) -> Opti
                     committed.ids.insert(path, entry.id.to_owned());
                 }
                 // A symbolic link is compared through the file that it leads to.
-                TreeEntryKind::Link => {}
+                TreeEntryKind::Link | TreeEntryKind::Folder => {}
             }
         }
     }
